@@ -68,13 +68,21 @@ def test_at_a_terminal_the_answers_lead_to_the_right_orders(command, typing):
     Path("stocktree.toml").write_text(
         "# Our shop\nseed = 0  # as always\n\n# Only for tests\n[backtest]\nperiods = 5\n"
     )
-    typing("1", "1", "nonsense", "0,005", "9", "1")
+    typing("1", "1", "1,000", "0,005", "1 3", "1")
     ran = command("check", *FLAGS, "--items", "items.csv")
     assert ran.code == 0 and "No question is open" in ran.out and ran.out.endswith("run: stocktree orders\n")
     assert bought(command) == {"Mug": (5, 10), "Jug": (10, 10)}
     text = Path("stocktree.toml").read_text()
     assert text.startswith("# Our shop\nseed = 0  # as always\n")
     assert text.endswith("\n\n# Only for tests\n[backtest]\nperiods = 5\n")
+
+
+def test_what_holds_for_one_run_or_differs_from_the_file_is_not_saved(command, typing):
+    Path("stocktree.toml").write_text('period = "week"\n')
+    typing("1")
+    ran = command("check", *NAMED, "--today", "2026-03-30")
+    assert ran.out.endswith("run: stocktree orders --period day --today 2026-03-30\n")
+    assert "2026" not in Path("stocktree.toml").read_text()
 
 
 def test_a_question_that_is_left_open_saves_nothing(command, typing):
@@ -99,6 +107,7 @@ def test_answers_never_go_into_the_settings_of_another_network(command, typing):
         ("date_order = 'dmy'", 'date-order = "mdy"', {"date_order": "mdy"}),
         ('[label]\nopen = "A"', 'label.open = ["B"]', {"label": {"open": ["A", "B"]}}),
         ('label = ["open=A"]', 'label.closed = ["B"]', {"label": ["open=A", "closed=B"]}),
+        ('[orders]\nlabel.open = "A"', 'label.closed = ["B"]', {"orders": {"label": {"open": "A", "closed": ["B"]}}}),
         ('accept.a = ["X"]', "accept.a = true", {"accept": {"a": True}}),
         (
             '[column_rules.stock]\nA = "lot"',

@@ -21,6 +21,7 @@ TEN_COMING = {"Mug": 5, "Jug": 10}
         ("Item,Qty,Per / Mug,2,Box / Mug,2,One", {"Per": {"map": {"Box": 4, "One": 1}, "multiplies": "quantity"}}),
         ("Item,Qty,Per / Mug,30,3", {"Per": {"divides": "Qty"}}),
         ("Item,Qty,Free goods / Mug,8,1 / Mug,,1", {"Free goods": {"adds_to": "Qty"}}),
+        ("Item,Qty,Short / Mug,12,2", {"Short": {"subtracts_from": "Qty"}}),
         ("Item,Qty / Mug,3 / ,2 / ,5", {"Item": {"fill_down": True}}),
         ("No,Kind,Item,Qty / 1,X,Jug,3 / ,,Mug,7 / 2,,Mug,10", {"Kind": {"fill_down": "No", "drop": "X"}}),
     ],
@@ -69,7 +70,7 @@ def test_a_profile_of_ones_own_is_a_file_and_the_settings_override_it(ordered, t
 
 def test_a_profile_is_recognised_named_or_turned_off(ordered):
     assert ordered(items="Item,partner_id,delay / Mug,Ash,5").quantity["Mug"] == 35
-    assert ordered(items="Item,Vendor,delay / Mug,Ash,5", profile="Odoo").quantity["Mug"] == 35
+    assert ordered(items="Item,Vendor,DELAY / Mug,Ash,5", profile="Odoo").quantity["Mug"] == 35
     assert ordered(items="Item,partner_id,delay / Mug,Ash,5", profile="none").questions
     with pytest.raises(st.InputError, match="Did you mean 'odoo'"):
         ordered(profile="odo")

@@ -37,6 +37,23 @@ CASES = {
         {"open_orders": "PO,Status,Item,Qty / P1,Cancelled,Jug,5 / ,,Mug,70 / P2,Open,Mug,4 / ,,Mug,6"},
         TEN_COMING,
     ),
+    "a status of one line": ({"open_orders": "PO,Item,Qty,Status / P1,Jug,5,Cancelled / P1,Mug,10,"}, TEN_COMING),
+    "a percentage received": ({"open_orders": "Item,Qty,% Received / Mug,40,75"}, TEN_COMING),
+    "a factor beside single pieces": ({"open_orders": "Item,Qty,UOM,Conversion factor / Mug,10,EA,12"}, TEN_COMING),
+    "a common header that Odoo has too": ({"open_orders": "Product ID,Qty,Status / Mug,10,Sent"}, TEN_COMING),
+    "a unit that overrides a profile's": (items("Planned Deliv. Time (weeks)", "Ash,1"), {"Mug": 55, "Jug": 10}),
+    "scans of one product line": (
+        {
+            "history": lines(
+                "Receipt,Date,Item,Product line,Qty",
+                "{n},{day},{item},Home,1",
+                "{n},{day},{item},Home,1",
+                "{n},{day},{item},Home,8",
+                items=["Mug"],
+            )
+        },
+        {"Shop": 15},
+    ),
     "a code with a name": ({"open_orders": "Product,Qty / [Mug] Blue mug,10"}, TEN_COMING),
     "codes beside names": ({"history": lines("Date,Item,Qty,SKU", "{day},Blue {item}s,{sold},{item}")}, USUAL),
     "a conversion factor": ({"open_orders": "Item,Qty,Received,UOM,Conversion factor / Mug,3,1,Roll,5"}, TEN_COMING),
@@ -97,15 +114,17 @@ CASES = {
     ),
     "Amazon's stock": (
         {
-            "stock": "Merchant SKU,Total Units,Available,FC transfer,FC Processing,Customer Order / Mug,34,15,6,4,9 / Jug,6,6,0,0,0"
+            "stock": "Merchant SKU,Total Units,Available,FC transfer,FC Processing,Customer Order"
+            " / Mug,34,15,6,4,9 / Jug,6,6,0,0,0"
         },
         USUAL,
     ),
     "Business Central's ledger": (
         {
             "history": lines(
-                "Posting Date,Entry Type,Item No.,Quantity,Invoiced Quantity,Unit of Measure Code,Qty. per Unit of Measure",
-                "{day},Sale,{item},-{sold},-{sold},BOX,2",
+                "Posting Date,Entry Type,Item No.,Quantity,Invoiced Quantity,Unit of Measure Code,"
+                "Remaining Quantity,Qty. per Unit of Measure",
+                "{day},Sale,{item},-{sold},-{sold},BOX,0,2",
             )
         },
         USUAL,
@@ -128,6 +147,9 @@ def test_the_orders_are_right_and_nothing_is_asked(case, ordered):
         ("Price,Discount (%)", ["4,25"], 3),
         ("Price,Discount", ["4,0.5%"], 3.98),
         ("Net price,Discount (%)", ["4,25"], 4),
+        ("Unit cost (cents)", ["420"], 4.2),
+        ("Purchase price,Last Direct Cost", ["2,5"], 2),
+        ("Price,MOQ,Valid from", ["2,1,2025-01-01", "3,5,2026-01-01"], 3),
         ("Purchase UoM,Price", ["Pack of 5,20"], 4),
         ("From qty,To qty,Price", ["1,14,5", "15,499,4", "500,,3.99"], 4),
         ("Price,Currency,Discount %", ["1000,JPY,50"], 3),
@@ -147,9 +169,9 @@ def test_a_purchase_shows_the_vendors_currency_and_the_budget_counts_in_ours(ord
     assert question.code == "exchange-rate-missing" and question.answers[0].startswith('rates.JPY = "?"')
 
 
-def test_a_vendors_promotion_raises_only_its_own_items(ordered):
+def test_a_vendors_one_day_promotions_raise_only_its_own_items(ordered):
     promoted = [day for day in DAYS if day.day % 5 == 0]
-    sales = SALES + "".join(f" / {day},{item},20" for day in promoted for item in ("Mug", "Jug"))
+    sales = SALES + "".join(f" / {day},{item},{15 + day.day % 7}" for day in promoted for item in ("Mug", "Jug"))
     events = " / ".join(["Date,Vendor,Promo", *(f"{day},Ash,1" for day in [*promoted, "2026-03-31"])])
     rows = ordered(history=sales, events=events, items="Item,Vendor / Mug,Ash / Jug,Elm").rows
-    assert rows["Mug"]["from_events"] > 10 and rows["Jug"]["from_events"] == 0
+    assert rows["Mug"]["from_events"] == pytest.approx(18, abs=4) and rows["Jug"]["from_events"] == 0

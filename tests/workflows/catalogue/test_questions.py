@@ -1,11 +1,11 @@
-"""What is not understood raises a question, and one of its answers gives the right order. Harmless columns raise none."""
+"""What is not understood raises a question, and an answer gives the right order. Harmless columns raise none."""
 
 import tomllib
 
 import pytest
 
 import stocktree as st
-from tests.workflows.catalogue.shop import SALES, SHOP, STOCK, TREE, TREE_SALES, TREE_STOCK, lines
+from tests.workflows.catalogue.shop import DAYS, SALES, SHOP, STOCK, TREE, TREE_SALES, TREE_STOCK, lines
 
 USUAL = {"Mug": 15, "Jug": 10}
 TEN_COMING = {"Mug": 5, "Jug": 10}
@@ -36,6 +36,26 @@ CASES = {
     "a week that is exported twice": ({"history": SALES + " / " + " / ".join(SALES.split(" / ")[-14:])}, USUAL),
     "one item's totals twice": (
         {"history": SALES + "".join(f" / 2026-03-{day},Mug,10" for day in range(15, 30))},
+        USUAL,
+    ),
+    "a type in another language": ({"open_orders": "Item,Qty,Belegart / Mug,10,Bestellung / Jug,50,Abruf"}, TEN_COMING),
+    "returns beside the sales": (
+        {"history": lines("Date,Item,Qty,Returns", "{day},{item},1{sold},10", items=["Jug"])},
+        {"Shop": 10},
+    ),
+    "a lead time beside a harmless word": (
+        {"items": "Item,Vendor,Manufacturer lead time / Mug,Ash,5"},
+        {"Mug": 35, "Jug": 10},
+    ),
+    "a subtotal": ({"stock": "Item,Bin,On hand / Mug,A,20 / Mug,B,5 / Mug,,25 / Jug,A,6"}, USUAL),
+    "a line without its item": ({"open_orders": "Item,Qty / Mug,4 / ,6"}, TEN_COMING),
+    "cases among pieces": ({"stock": "Item,On hand,Unit / Mug,5,Case of 5 / Jug,6,EA"}, USUAL),
+    "a line for each tax": (
+        {
+            "history": lines(
+                "Invoice,Date,Item,Qty,Tax", "{n},{day},{item},{sold},State", "{n},{day},{item},{sold},City"
+            )
+        },
         USUAL,
     ),
     "sizes": (
@@ -120,6 +140,23 @@ def test_harmless_columns_raise_no_question_in_any_table(ordered):
     }
     found = ordered(**{name: with_harmless_columns(table) for name, table in tables.items()})
     assert (found.quantity, found.questions) == (ordered(**tables).quantity, [])
+
+
+def test_in_a_table_of_unknown_headers_any_sorting_column_is_asked_about(ordered):
+    table = "Item,{},Zorg / Mug,10,P / Jug,50,Q"
+    assert not ordered(open_orders=table.format("Qty")).questions
+    assert [
+        each.column for each in ordered(open_orders=table.format("Antal"), columns={"quantity": "Antal"}).questions
+    ] == ["Zorg"]
+
+
+def test_a_running_total_and_a_credit_with_a_positive_quantity_are_asked_about(ordered):
+    totals = " / ".join(f"{day},Mug,{10 * n + n % 3 * 4 + 1}" for n, day in enumerate(DAYS))
+    assert "quantity-may-be-cumulative" in [
+        each.code for each in ordered(history=f"Date,Item,Qty / {totals}").questions
+    ]
+    credit = lines("Date,Item,Qty,Amount", "{day},{item},{sold},9") + " / 2026-03-02,Mug,2,-9"
+    assert [each.column for each in ordered(history=credit).questions] == ["Amount"]
 
 
 def test_the_tutorial_raises_no_question():

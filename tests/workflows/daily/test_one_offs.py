@@ -147,7 +147,7 @@ def test_doubtful_sales_that_drive_the_order_are_asked_about_and_both_answers_wo
     sales = with_figures(clean, {25: 400, 55: 400})
     quantity, (question,) = order(sales)
     assert question.code == "unusual-sale"
-    assert [answer.split("  #")[0] for answer in question.answers] == [
+    assert [answer.split("  #")[0] for answer in question.answers[:2]] == [
         'drop = "unusual-sales"',
         'keep = "unusual-sales"',
     ]

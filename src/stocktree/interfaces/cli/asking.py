@@ -1,7 +1,6 @@
 """Putting one question to the user at a terminal."""
 
 import json
-import math
 import re
 import textwrap
 
@@ -9,34 +8,35 @@ import typer
 
 from stocktree._support.answers import BLANK, meaning_of
 from stocktree._support.text import printable
+from stocktree.io.tables.cells import readings
 from stocktree.notices import Notice
 
 
 def ask(question: Notice) -> list[str]:
     """Print a question with its numbered answers, and return those that the user chooses, as lines of settings."""
-    label = "Error" if question.code == "input-refused" else "Question"
-    print(f"\n{textwrap.fill(printable(f'{label}: {question}'), 120)}")
-    for number, line in enumerate(question.answers, 1):
-        print(printable(f"  {number}. {meaning_of(line)}"))
+    print(f"\n{textwrap.fill(printable(f'Question: {question}' if question.answers else f'Error: {question}'), 120)}")
     choices = {str(number): line for number, line in enumerate(question.answers, 1)}
+    for number, line in choices.items():
+        print(printable(f"  {number}. {meaning_of(line)}"))
+    filters = {number for number, line in choices.items() if "= { drop = " in line}
+    several = ", several that leave rows out" if len(filters) > 2 else ""
     while choices:
-        reply = typer.prompt("Your answer (a number, several, or Enter to leave it open)", "", show_default=False)
-        numbers = re.findall(r"[^\s,]+", reply)
-        if all(number in choices for number in numbers):
-            return [_filled_in(choices[number]) for number in dict.fromkeys(numbers)]
-        print(f"Give a number from 1 to {len(choices)}.")
+        reply = typer.prompt(f"Your answer (a number{several}, or Enter to leave it open)", "", show_default=False)
+        numbers = list(dict.fromkeys(re.findall(r"[^\s,]+", reply)))
+        if filters.issuperset(numbers) or (len(numbers) == 1 and numbers[0] in choices):
+            return [_filled_in(choices[number]) for number in numbers]
+        print(f"Give one number from 1 to {len(choices)}.")
     return []
 
 
 def _filled_in(line: str) -> str:
     """Return the answer with a number from the user in place of each of its blanks."""
     while blank := re.search(rf'("(?:[^"\\]|\\.)*"|[\w-]+) = {re.escape(json.dumps(BLANK))}', line):
-        try:
-            number = float(typer.prompt(printable(f"The number for {blank[1]}")).replace(",", "."))
-        except ValueError:
-            number = math.nan
-        if 0 < number < math.inf:
-            line = line.replace(blank[0], f"{blank[1]} = {number:.12g}", 1)
-        else:
-            print("Give a number above 0, such as 12 or 0.85.")
+        number, with_comma = readings(typer.prompt(printable(f"The number for {blank[1]}")).strip())
+        if number is None or with_comma in (None, number) or number < with_comma:  # "1,000" could be 1 or 1000.
+            number = with_comma if number is None else number
+            if number is not None and number > 0:
+                line = line.replace(blank[0], f"{blank[1]} = {number:.12g}", 1)
+                continue
+        print("Give a number above 0, without thousands separators, such as 1200 or 0.85.")
     return line

@@ -6,6 +6,7 @@ import shlex
 import sys
 import textwrap
 import tomllib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,11 +21,14 @@ from stocktree.interfaces.cli.command import Command
 from stocktree.interfaces.cli.flags import with_flags
 from stocktree.interfaces.cli.output import OPEN_QUESTIONS, notice_lines, progress_bar
 from stocktree.interfaces.cli.saving import save_answers
-from stocktree.interfaces.cli.settings import MAPPINGS, USUAL_FILE, is_path, settings_text
+from stocktree.interfaces.cli.settings import MAPPINGS, USUAL_FILE, Flag, is_path, settings_text
 from stocktree.workflows.settings import OrdersSettings
 
 if TYPE_CHECKING:
     from stocktree.workflows.daily.inspection import Inspection
+
+_FOR_ONE_RUN = ("today", "item", "sold_out")
+"""The settings that are never saved, because they would be wrong tomorrow."""
 
 
 @with_flags(OrdersSettings)
@@ -62,6 +66,7 @@ class CheckCommand(Command):
             _show(inspection, with_questions=True)
         else:
             _show(inspection, with_questions=False)
+            self._saved: set[str] = set()
             path, seen, is_saved = _answers_file(given), set[object](), False
             while self._ask_round(inspection, path, given, seen):
                 is_saved = True
@@ -69,8 +74,7 @@ class CheckCommand(Command):
             if is_saved:
                 print("\nWith your answers:\n")
                 _show(inspection, with_questions=False)
-                flag = "" if path == USUAL_FILE else f" --settings {shlex.quote(str(path))}"
-                print(printable(f"The files and the answers are saved in {path}. Next, run: stocktree orders{flag}"))
+                print(printable(f"The answers are saved in {path}. Next, run: {self._next_command(given, path)}"))
         if inspection.refusals or (strict and inspection.questions):
             raise typer.Exit(2 if inspection.refusals else OPEN_QUESTIONS)
 
@@ -93,24 +97,38 @@ class CheckCommand(Command):
                 is_answered = True
         return is_answered
 
+    def _stated_flags(self, given: dict[str, Any]) -> Iterator[tuple[Flag, list[str]]]:
+        """Yield each argument that was given on the command line with its values, except for the settings file."""
+        for flag in self.params:
+            if isinstance(value := given.get(flag.name or ""), str | list) and flag.name != "settings":
+                yield flag, value if isinstance(value, list) else [value]
+
     def _lines_for_flags(self, given: dict[str, Any], path: Path) -> list[str]:
-        """Return the command's arguments that the settings file lacks as lines for it, so that it serves alone."""
+        """Return the lasting arguments that the settings file lacks as lines for it, so that the file serves alone."""
         stated = {key.replace("-", "_") for key in (tomllib.loads(settings_text(path)) if path.exists() else ())}
         lines = []
-        for flag in self.params:
-            value, name = given.get(flag.name or ""), flag.name or ""
-            if not isinstance(value, str | list) or name == "settings" or (name in stated and name not in MAPPINGS):
+        for flag, texts in self._stated_flags(given):
+            if flag.name in (*stated, *_FOR_ONE_RUN):
                 continue
-            texts = value if isinstance(value, list) else [value]
             texts = [os.path.relpath(text, path.parent) if is_path(flag, text) else text for text in texts]
-            if name == "column_rules":
+            if flag.name == "column_rules":
                 lines += [f"column_rules.{text.removeprefix('column_rules.')}" for text in texts]
-            elif name in MAPPINGS:
+            elif flag.name in MAPPINGS:
                 pairs = (text.partition("=") for text in texts)
-                lines += [answer((name, key), [each] if each else True) for key, _, each in pairs]
+                lines += [answer((flag.name, key), [each] if each else True) for key, _, each in pairs]
             else:
-                lines.append(answer(name.replace("_", "-"), texts if len(texts) > 1 else texts[0]))
+                lines.append(answer(flag.name.replace("_", "-"), texts if len(texts) > 1 else texts[0]))
+            self._saved.add(flag.name)
         return lines
+
+    def _next_command(self, given: dict[str, Any], path: Path) -> str:
+        """Return the command that gives the orders just checked, with the arguments that the file does not hold."""
+        words = ["stocktree", "orders"]
+        for flag, texts in self._stated_flags(given):
+            for text in texts if flag.name not in self._saved else ():
+                words += [text] if flag.name == "network" else [flag.opts[0], text]
+        is_found = path == USUAL_FILE and ("network" in self._saved or not isinstance(given.get("network"), str))
+        return shlex.join(words if is_found else [*words, "--settings", str(path)])
 
 
 def _answers_file(given: dict[str, Any]) -> Path:

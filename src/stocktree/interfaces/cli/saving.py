@@ -26,7 +26,8 @@ def save_answers(path: Path, lines: list[str], repeatable: Collection[str]) -> N
 def _with_line(text: str, line: str) -> str | None:
     """Return the text with the line added above its first section, or None if the line would clash with a setting."""
     (key,) = tomllib.loads(line)
-    if any(other != key and _alike(other, key) for other in tomllib.loads(text)):
+    stated = tomllib.loads(text)
+    if any(other != key and _alike(other, key) for other in stated) or _is_in_section(stated, key):
         return None
     # Comments directly above a section belong to it. A bracket may also begin a line within a list.
     sections = [found.start() for found in re.finditer(r"^\n*(?:#.*\n)*[ \t]*\[", text, re.MULTILINE)]
@@ -48,7 +49,8 @@ def _merged(text: str, line: str, repeatable: Collection[str]) -> str:
 
     document = tomlkit.parse(text)
     ((key, value),) = tomllib.loads(line).items()
-    _merge(document, key, value, adds_up=key.replace("-", "_") in repeatable and not _alike(key, "column_rules"))
+    table: Any = document["orders"] if _is_in_section(document, key) else document
+    _merge(table, key, value, adds_up=key.replace("-", "_") in repeatable and not _alike(key, "column_rules"))
     return tomlkit.dumps(document)
 
 
@@ -74,6 +76,11 @@ def _merge(table: MutableMapping[str, Any], key: str, value: Any, *, adds_up: bo
         inline.update(value)
         value = inline
     table[key] = value
+
+
+def _is_in_section(stated: Mapping[str, Any], key: str) -> bool:
+    """Return whether the section for `orders` has this setting, and so overrides the one at the top of the file."""
+    return isinstance(stated.get("orders"), Mapping) and any(_alike(other, key) for other in stated["orders"])
 
 
 def _alike(key: str, other: str) -> bool:

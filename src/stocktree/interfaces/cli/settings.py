@@ -94,7 +94,7 @@ def _checked(path: Path, stated: Mapping[str, Any], flags: Mapping[str, Flag]) -
 
 def _as_typed(path: Path, key: str, value: Any, flag: Flag) -> Any:
     """Return a setting's value as the command line would give it, with paths made relative to the file's folder."""
-    if isinstance(value, dict) and flag.name == "column_rules":
+    if flag.name == "column_rules":
         with located(str(path)):
             checked_rules(value)
         value = [answer((table, title), rule) for table, rules in value.items() for title, rule in rules.items()]

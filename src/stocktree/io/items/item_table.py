@@ -2,22 +2,23 @@
 
 import datetime
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from stocktree.errors import InputError, listing
 from stocktree.io.items.changes import Change
 from stocktree.io.items.lane_table import unit_of
+from stocktree.io.items.prices import leave_unclear_terms_unread, settle_discount
 from stocktree.io.items.purchase_units import purchase_unit_sizes
 from stocktree.io.items.status import discontinued_since, service_rows
-from stocktree.io.items.terms import figures_by_row, settle_discount
+from stocktree.io.items.terms import figures_by_row
 from stocktree.io.items.validity import Validity
 from stocktree.io.networks.figures import leave_bare_limits_unread
 from stocktree.io.networks.specification import Sites
 from stocktree.io.tables.cases import case_size_field
 from stocktree.io.tables.cells import BLANKS, as_flag
-from stocktree.io.tables.currencies import Currency
+from stocktree.io.tables.currencies import Currency, foreign_currencies
 from stocktree.io.tables.keyed import KeyedTable
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.options import ReadOptions
@@ -125,10 +126,11 @@ class ItemTable:
         self._table, self.place, self.is_of_vendors = table, table.place, table.schema is ITEMS
         table.find_keys()
         leave_bare_limits_unread(table, only_as_a_pair=not self.is_of_vendors)
+        leave_unclear_terms_unread(table)
         settle_discount(table)
         unit_sizes, is_service = purchase_unit_sizes(table), service_rows(table)
         table.split_rows()
-        _extend_to_variants(table.by_item, items.parents)
+        _extend_to_variants(table.by_item, items)
         self.services = [item for item, rows in table.by_item.items() if is_service[rows].all()]
         if sold := [item for item in self.services if item in items.index]:
             table.notify(
@@ -139,7 +141,10 @@ class ItemTable:
         self._validity = Validity(table)
         self._texts = {name: _filled(table, name) for name in _TEXTS}
         figures = [name for name in table.schema.fields if name not in _TEXTS and (measured or name not in _MEASURES)]
-        self._fields = figures_by_row(table, figures, period, unit_sizes)
+        self.currency, currencies = foreign_currencies(
+            table, ["unit_cost", "setup_cost", "min_value"] * self.is_of_vendors
+        )
+        self._fields = figures_by_row(table, figures, period, unit_sizes, currencies)
         for fields, days in zip(self._fields, self._texts["order_days"], strict=True):
             fields |= {"order_days": days} if days else {}
         self.items, self.units = table.by_item.keys(), {measure: unit_of(table, measure) for measure in _MEASURES}
@@ -219,13 +224,13 @@ class ItemTable:
             )
 
 
-def _extend_to_variants(by_item: dict[str, list[int]], parents: Mapping[str, str]) -> None:
-    """Give the rows of an item to each of its variants that has none, in place. `parents` holds each variant's item."""
+def _extend_to_variants(by_item: dict[str, list[int]], known: Names) -> None:
+    """Give the rows of an item to each of its variants that has none, in place. `known` holds the variants."""
     items = Names(by_item)
-    inherited = {variant: item for variant, parent in parents.items() if (item := items.match(parent))}
+    inherited = {variant: item for variant, parent in known.parents.items() if (item := items.match(parent))}
     for variant, item in inherited.items():
         by_item.setdefault(variant, by_item[item])
-    for item in set(inherited.values()):
+    for item in set(inherited.values()) - known.index.keys():
         del by_item[item]
 
 

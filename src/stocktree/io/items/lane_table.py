@@ -42,7 +42,7 @@ def read_lanes(source: Lanes, options: ReadOptions, item_units: dict[str, str]) 
         for row in (row for row, text in enumerate(table.text_list(field)) if "%" in text):
             raise InputError(f"{table.cell(row, table.fields[field])}: {field} cannot be a share. Give an amount.")
     amounts = [field for field in ("min_value", "order_cost", "truck_cost") if field in figures]
-    rates = [currency.rate if currency else 1.0 for currency in foreign_currencies(table, amounts)]
+    rates = [currency.rate if currency else 1.0 for currency in foreign_currencies(table, amounts)[1]]
     figures |= {field: figures[field] * rates for field in amounts}
     lanes = []
     for row, (name, to) in enumerate(zip(table.text_list("source"), table.text_list("to"), strict=True)):

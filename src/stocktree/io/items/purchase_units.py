@@ -7,7 +7,7 @@ import numpy as np
 from stocktree._support.aliases import Array
 from stocktree._support.answers import BLANK
 from stocktree.errors import listing
-from stocktree.io.tables.cases import case_size_field, holds_several, size_in
+from stocktree.io.tables.cases import case_size_field, holds_several, is_single_piece, size_in
 from stocktree.io.tables.columns import words_of
 from stocktree.io.tables.table import InputTable
 
@@ -20,6 +20,10 @@ def purchase_unit_sizes(table: InputTable) -> Array:
     """
     factors = table.number_fields(["unit_factor"], strict=False).get("unit_factor", np.zeros(table.size))
     sizes = np.where((factors > 0) & np.isfinite(factors), factors, np.nan)
+    if "unit_factor" in table.fields and "unit_factor" not in table.named:
+        # Beside no unit, or beside single pieces, the factor is only the size of a case.
+        sizes[~table.filled_in("uom") | is_single_piece(table)] = np.nan
+        table.fields.setdefault("units_per_case", table.fields["unit_factor"])
     c, is_named = table.fields.get("uom"), "uom" in table.named
     if c is None or not (is_named or re.search(r"purch|order|buy|vendor|supplier|\bpo\b", words_of(table.header[c]))):
         return sizes
@@ -31,7 +35,7 @@ def purchase_unit_sizes(table: InputTable) -> Array:
         other for other in table.other_columns if re.search(r"\b(uom|unit)\b", words_of(table.header[other]))
     ]:
         codes, labels = table.texts(other)
-        if table.profiles[other].holds_words:  # An item that is also stocked in that unit needs no conversion.
+        if table.summaries[other].holds_words:  # An item that is also stocked in that unit needs no conversion.
             is_open &= labels[codes] != units
             table.set_aside([other], "the unit of the stock")
     sizes[is_open] = [size_in(unit) or np.nan for unit in units[is_open]]
@@ -46,7 +50,9 @@ def _ask(table: InputTable, c: int, unknown: Array) -> None:
     labels = list(dict.fromkeys(unit for unit, is_unknown in zip(units, unknown, strict=True) if is_unknown))
     sizes = {unit: BLANK if unit in labels else size_in(unit) or 1 for unit in dict.fromkeys(units) if unit}
     answers = [
-        table.rule_answer(c, {"field": "unit_factor", "map": sizes}, "Give the units in one, if all items agree."),
+        table.rule_answer(
+            c, {"field": "unit_factor", "map": sizes}, "Enter how many units each holds, the same for every item."
+        ),
         table.rule_answer(c, "ignore", "The prices and the minimums count in the units that are sold."),
     ]
     message = (

@@ -65,7 +65,7 @@ def discontinued_since(table: KeyedTable) -> list[datetime.date]:
             c=table.fields["status"],
             rows=table.rows_with(table.fields["status"], [label]),
         )
-    if "discontinued" in table.fields and table.profiles[table.fields["discontinued"]].holds_dates:
+    if "discontinued" in table.fields and table.summaries[table.fields["discontinued"]].holds_dates:
         since = [date or datetime.date.max for date in table.dates("discontinued")]
     else:
         since = [

@@ -1,5 +1,6 @@
 """Converting the figures of an item table to the plan's periods and to the units that are sold."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -11,10 +12,9 @@ from stocktree.io.networks.conversion import Converter, Figure, periods_in
 from stocktree.io.networks.figures import row_figures
 from stocktree.io.tables.cases import CASE, case_size_field, unit_in_header, units_by_row
 from stocktree.io.tables.columns import words_of
-from stocktree.io.tables.currencies import Currency, foreign_currencies
+from stocktree.io.tables.currencies import Currency
 from stocktree.io.tables.keyed import KeyedTable
 from stocktree.io.tables.measures import Measure
-from stocktree.io.tables.rule_steps import calculate
 
 _BY_THE_CASE = {
     "min_shipment": 1,
@@ -32,11 +32,14 @@ _UNSET_AT_ZERO = (
 """The fields in which 0 means that no value was entered, as ERP systems write it."""
 
 
-def figures_by_row(table: KeyedTable, fields: list[str], period: str | None, unit_sizes: Array) -> list[dict[str, Any]]:
+def figures_by_row(
+    table: KeyedTable, fields: list[str], period: str | None, unit_sizes: Array, currencies: Sequence[Currency | None]
+) -> list[dict[str, Any]]:
     """Return each row's values by field, converted to periods of length `period`. Errors go into `table.faults`.
 
     In a table of vendors' terms, prices become net prices of one unit in the user's currency. `unit_sizes` holds the
-    stock units in each row's purchase unit, or NaN. Raise the first error if every row has one.
+    stock units in each row's purchase unit, or NaN, and `currencies` its currency if that is foreign.
+    Raise the first error if every row has one.
     """
     converter, rows, faults = Converter(period), [], table.faults
     vendors = _VendorsFigures(table, unit_sizes) if "units_per_case" in table.schema.fields else None
@@ -55,8 +58,9 @@ def figures_by_row(table: KeyedTable, fields: list[str], period: str | None, uni
     for row, figures in enumerate(stated):
         try:
             figures = vendors.in_units(row, figures) if vendors else figures
+            figures = _with_receiving_time(_at_net_prices(figures, currencies[row]))
             rows.append(converter.row(figures, figures["unit_cost"].value if "unit_cost" in figures else None))
-            rows[-1] |= {"currency": currency} if vendors and (currency := vendors.currencies[row]) else {}
+            rows[-1] |= {"currency": currencies[row]} if currencies[row] else {}
         except InputError as error:
             faults.setdefault(row, error)
             rows.append({})
@@ -91,7 +95,6 @@ class _VendorsFigures:
 
     def __init__(self, table: KeyedTable, unit_sizes: Array) -> None:
         self._table, self._unit_sizes = table, unit_sizes
-        self.currencies = foreign_currencies(table, ["unit_cost", "setup_cost", "min_value"])
         self._size_field = case_size_field(table) or ""
         self._units = {
             field: units_by_row(table, table.fields[field]) for field in _BY_THE_CASE if field in table.fields
@@ -127,7 +130,7 @@ class _VendorsFigures:
         for field, power in (("unit_cost", -1), ("price_breaks", (0, -1))):
             if per and field in figures:
                 figures[field] = _scaled(figures[field], per, power)
-        return _with_receiving_time(_at_net_prices(figures, self.currencies[row]))
+        return figures
 
 
 def _at_net_prices(figures: dict[str, Figure], currency: Currency | None) -> dict[str, Figure]:
@@ -158,28 +161,6 @@ def _with_receiving_time(figures: dict[str, Figure]) -> dict[str, Figure]:
     ratio = periods_in(units[0], units[1]) if units[0] and units[1] else 1.0
     measure = lead_time.measure._replace(time=units[1] or units[0])
     return figures | {"lead_time": lead_time._replace(value=lead_time.value + extra.value * ratio, measure=measure)}
-
-
-def settle_discount(table: KeyedTable) -> None:
-    """Leave a column of discounts unread unless it surely holds percentages that the price does not include yet."""
-    if (c := table.fields.get("discount")) is None:
-        return
-    has_sign = any("%" in label for label in table.texts(c).labels)
-    in_percent = table.measure(c).percent or "percent" in words_of(table.header[c])
-    is_clear = has_sign or (in_percent and (table.numbers([c], strict=False) >= 1).any())
-    if "net" in words_of(table.title("unit_cost")).split() and "discount" not in table.named:
-        table.set_aside([table.fields.pop("discount")], "not needed, because the price is net")
-    elif not is_clear and "discount" not in table.named:
-        del table.fields["discount"]
-    else:  # A bare 0.5 is then half a percent, and not a half.
-        calculate(
-            table, c, np.divide, np.where(table.rows_with(c, filter(_is_bare, table.texts(c).labels)), 100, np.nan)
-        )
-
-
-def _is_bare(text: str) -> bool:
-    """Return whether a cell lacks a percent sign."""
-    return "%" not in text
 
 
 def _scaled(figure: Figure, by: Figure, power: Any) -> Figure:

@@ -12,7 +12,7 @@ class Validity:
         self._table = table
         self._starts = [date or datetime.date.min for date in table.dates("valid_from")]
         self._ends = [date or datetime.date.max for date in table.dates("valid_to")]
-        self._offers = list(zip(*map(table.text_list, ("vendor", "tier_from", "min_shipment")), strict=True))
+        self._offers = list(zip(*map(table.text_list, ("vendor", "tier_from")), strict=True))
 
     def rows_on(self, rows: list[int], day: datetime.date) -> list[int]:
         """Return those of one item's rows that apply on `day`. A vendor's later price list replaces an earlier one.
@@ -35,6 +35,5 @@ class Validity:
         return rows
 
     def _replaces(self, later: int, earlier: int) -> bool:
-        """Return whether one row begins after another of the same vendor, and is for the same tier or the only one."""
-        (vendor, *tier), (other_vendor, *other_tier) = self._offers[later], self._offers[earlier]
-        return vendor == other_vendor and tier == other_tier and self._starts[later] > self._starts[earlier]
+        """Return whether one row begins after another of the same vendor and, if there are tiers, the same tier."""
+        return self._offers[later] == self._offers[earlier] and self._starts[later] > self._starts[earlier]

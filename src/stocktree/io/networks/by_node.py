@@ -85,7 +85,7 @@ def _periods(table: KeyedTable, network: Network) -> Array:
     """Return each row's period number from 1, converting dates. Without a period column, every row is period 1."""
     if "period" not in table.fields:
         return np.ones(table.size)
-    if not table.profiles[table.fields["period"]].holds_dates:
+    if not table.summaries[table.fields["period"]].holds_dates:
         return table.number_fields(["period"])["period"]
     dates = table.dates(strict=True)
     with located(table.place):

@@ -80,16 +80,16 @@ def leave_bare_limits_unread(table: InputTable, *, only_as_a_pair: bool = False)
     `table.fields` is changed in place.
     """
     fields = [field for field in ("min_shipment", "max_shipment") if field in table.fields and field not in table.named]
-    bare = [field for field in fields if table.profiles[table.fields[field]].is_bare_limit]
+    bare = [field for field in fields if table.summaries[table.fields[field]].is_bare_limit]
     for field in fields:
         if bare == [field] and only_as_a_pair:
             c, on_stock = table.fields[field], f"{field[:3]}_stock"
             message = f"{table.title(field)!r} is read as a limit on each shipment, but may be one on the stock."
             answers = [table.field_answer(c, on_stock), table.field_answer(c, field), table.ignore_answer(c)]
             table.ask("limit-read-as-shipment", message, answers, c=c)
-        elif field in bare or table.profiles[table.fields[field]].shows_currency:
+        elif field in bare or table.summaries[table.fields[field]].shows_currency:
             del table.fields[field]
-        for c in (c for c in table.fitting(field) if table.profiles[c].shows_currency):
+        for c in (c for c in table.fitting(field) if table.summaries[c].shows_currency):
             if field == "min_shipment" and "min_value" in table.schema.fields:
                 table.fields.setdefault("min_value", c)
             else:

@@ -142,7 +142,7 @@ def _lists_only_stores(table: InputTable) -> bool:
     """Return whether every row has a shortage cost or target, and no unused column could hold suppliers."""
     priced = [table.filled(table.fields[field]) for field in SHORTAGE_FIELDS if field in table.fields]
     names = Names(table.text_list("name"))
-    linked = (table.profiles[c].count_of(names) for c in table.other_columns if not table.profiles[c].holds_numbers)
+    linked = (table.summaries[c].count_of(names) for c in table.other_columns if not table.summaries[c].holds_numbers)
     return bool(priced) and bool(np.any(priced, axis=0).all()) and not any(linked)
 
 

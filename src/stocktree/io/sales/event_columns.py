@@ -8,9 +8,9 @@ import numpy as np
 from stocktree._support.aliases import Array
 from stocktree.errors import InputError
 from stocktree.forecasting.events import OPEN, PRICE
+from stocktree.io.tables.cell_table import in_use
 from stocktree.io.tables.cells import BLANKS, FLAGS
 from stocktree.io.tables.columns import words_of
-from stocktree.io.tables.grid import in_use
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.suspicions import is_descriptive
 from stocktree.io.tables.table import InputTable
@@ -30,7 +30,7 @@ def columns_in_history(table: InputTable) -> list[int]:
     the history has rows without sales for the future.
     """
     titles = {c: words_of(table.header[c]) for c in table.other_columns if _holds_figures(table, c)}
-    found = [c for c, title in titles.items() if _names_an_event(title) and not table.profiles[c].is_identifier]
+    found = [c for c, title in titles.items() if _names_an_event(title) and not table.summaries[c].is_identifier]
     prices = [c for c, title in titles.items() if _PRICE.fullmatch(title) and c not in found]
     has_future = "quantity" in table.fields and not table.filled(table.fields["quantity"]).all()
     return found + prices[:1] if found or has_future else []
@@ -41,7 +41,7 @@ def columns_in_table(table: InputTable, items: Names) -> list[int]:
 
     Raise InputError for a column that is headed by a store, an item or a group, since that layout is not read.
     """
-    others = [c for c in table.other_columns if not table.profiles[c].holds_dates]
+    others = [c for c in table.other_columns if not table.summaries[c].holds_dates]
     for c in others:
         header = table.header[c]
         if table.names.knows(header) or items.knows(header) or _GROUP.fullmatch(words_of(header)):
@@ -93,7 +93,7 @@ def _labelled(table: InputTable, column: int) -> dict[str, Array]:
 
 def _holds_figures(table: InputTable, column: int) -> bool:
     """Return whether the column holds numbers or yes-or-no flags."""
-    return table.profiles[column].holds_flags or table.profiles[column].holds_numbers
+    return table.summaries[column].holds_flags or table.summaries[column].holds_numbers
 
 
 def _names_an_event(title: str) -> bool:

@@ -13,9 +13,9 @@ from stocktree.io.networks.specification import Sites
 from stocktree.io.sales.event_columns import columns_in_table, events_in
 from stocktree.io.sales.event_spans import Spans, spans_of
 from stocktree.io.sales.vendor_events import VendorRows
+from stocktree.io.tables.cell_table import in_use
 from stocktree.io.tables.cells import BLANKS
 from stocktree.io.tables.columns import words_of
-from stocktree.io.tables.grid import in_use
 from stocktree.io.tables.keyed import KeyedTable, positions_by_code
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.options import ReadOptions

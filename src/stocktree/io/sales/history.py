@@ -49,14 +49,20 @@ class HistoryRules(NamedTuple):
 
     @classmethod
     def checked(
-        cls, missing: str, since: When | None, keep: str | Iterable[str], drop: str | Iterable[str] | None = None
+        cls,
+        missing: str,
+        since: When | None,
+        keep: str | Iterable[str],
+        drop: str | Iterable[str] = (),
+        *,
+        is_daily: bool = False,
     ) -> "HistoryRules":
         """Return the rules for these arguments, with "all" in `keep` expanded. An unknown word is an error.
 
-        `drop` is None outside the daily job, and then every one-off sale is kept.
+        Only the daily job, for which `is_daily` is true, leaves out one-off sales.
         """
-        kept = _chosen("thing to keep", keep, (*_KEEPABLE, "all")) | ({"one-off-sales"} if drop is None else set())
-        dropped = _chosen("thing to drop", drop or (), _DROPPABLE)
+        kept = _chosen("thing to keep", keep, (*_KEEPABLE, "all")) | (set() if is_daily else {"one-off-sales"})
+        dropped = _chosen("thing to drop", drop, _DROPPABLE)
         if dropped and (both := kept & {"all", "one-off-sales", *dropped}):
             raise InputError(f"keep has {listing(sorted(both))}, but drop has {listing(dropped)}. Remove one of them.")
         kept = frozenset(_KEEPABLE) if "all" in kept else kept

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from stocktree._support.aliases import Array
+from stocktree._support.answers import answer
 from stocktree.errors import InputError, listing
 from stocktree.forecasting.pauses import BY_CHANCE
 from stocktree.io.calendars.periods import Wanted
@@ -17,15 +18,16 @@ from stocktree.io.sales.lines import by_sign, line_columns, line_signs, without_
 from stocktree.io.sales.series import Records, Series
 from stocktree.io.sales.stock_outs import InStockTable
 from stocktree.io.tables.cases import CASE, unit_in_header, unit_of
+from stocktree.io.tables.cell_table import in_use
 from stocktree.io.tables.cells import as_flag
 from stocktree.io.tables.columns import words_of
-from stocktree.io.tables.grid import in_use
 from stocktree.io.tables.keyed import KeyedTable
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.options import ReadOptions
 from stocktree.io.tables.schema import HISTORY
 from stocktree.io.tables.sheets import Column, Source
 
+_MANY_STEPS = 20
 _COUNTS_STOCK = re.compile(r"closing|end|hand|level|qty|quantity|soh|current")
 
 
@@ -62,6 +64,7 @@ class History(Series):
             quantity = np.bincount(rows, np.nan_to_num(records.values[0], posinf=0.0), table.size)
             signs, self._is_typed = line_signs(table, columns, quantity, wanted.keep)
             self._apply(signs[rows])
+        self._ask_about_running_totals()
         self._units = self._read_units()
         self._per_case = table.number_fields(["units_per_case"]).get("units_per_case")
         self._marked, self._without_stock = self._read_marks()
@@ -136,6 +139,28 @@ class History(Series):
         stores = [self.table.names.index[name] for name in self.sites.stores]
         self._keep_entries((signs != 0) | np.isin(self._all.location, stores))
 
+    def _ask_about_running_totals(self) -> None:
+        """Issue a question if the first item's quantities rise from one period to the next as only totals do."""
+        table, records = self.table, self._all
+        if "quantity" not in table.fields or not len(records.period):
+            return
+        is_first = records.location == records.location[0]
+        series = records.take(is_first & (self._item_of == self._item_of[0]) if self.items else is_first)
+        figures = series.values[0, np.argsort(series.timestamp, kind="stable")]
+        figures = figures[np.isfinite(figures)]
+        steps, c = np.diff(figures), table.fields["quantity"]
+        is_titled = re.search(r"\b([mqy]td|cumul\w*|running|to date)\b", words_of(table.header[c]))
+        is_rising = len(steps) >= _MANY_STEPS and (steps >= 0).all() and (steps > 0).mean() > 0.8
+        if is_titled or (is_rising and figures[-1] > _MANY_STEPS * figures[0] and np.ptp(steps) > 1):
+            others = [
+                table.field_answer(other, "quantity")
+                for other in table.other_columns
+                if table.summaries[other].may_be_quantity
+            ]
+            kept = answer(("accept", "quantity-may-be-cumulative"), True, "These are each period's own sales.")
+            message = f"{table.header[c]!r} looks like a running total, but is read as sales. Export each period's own."
+            table.ask("quantity-may-be-cumulative", message, [*others, kept], c=c)
+
     def _read_units(self) -> Column | None:
         """Return each row's unit of measure, from the quantity's header or a column, or None if neither states one."""
         table = self.table
@@ -174,7 +199,7 @@ class History(Series):
             if field not in table.fields or "out-of-stock" in self._keep:
                 continue
             c = table.fields[field]
-            if table.profiles[c].holds_flags and not _COUNTS_STOCK.search(words_of(table.header[c])):
+            if table.summaries[c].holds_flags and not _COUNTS_STOCK.search(words_of(table.header[c])):
                 codes, labels = table.texts(c)
                 flagged = np.array([bool(label) and as_flag(label) is mark for label in labels])[codes]
                 marked = flagged if marked is None else marked | flagged
@@ -186,7 +211,7 @@ class History(Series):
 def _drop_unfit_marks(table: KeyedTable) -> None:
     """Unassign an `out_of_stock` or `in_stock` column whose cells do not suit it. Raise InputError if it was named."""
     for field, may_count in (("out_of_stock", False), ("in_stock", True)):
-        column = table.profiles[table.fields[field]] if field in table.fields else None
+        column = table.summaries[table.fields[field]] if field in table.fields else None
         if column and not (column.holds_flags or (may_count and column.holds_numbers)):
             if field in table.named:
                 raise InputError(
@@ -210,9 +235,9 @@ def _shut_weekdays(has_lines: Array, first_weekday: int) -> frozenset[int]:
 
 def _check_not_money(table: KeyedTable) -> None:
     """Raise InputError if the quantities show a currency, and issue a notice for cents or thousands."""
-    column = table.profiles[table.fields["quantity"]]
+    column = table.summaries[table.fields["quantity"]]
     insist = f"If it does count units, give --column 'quantity={column.title}'."
-    counts = [c for c in table.other_columns if table.profiles[c].may_be_quantity]
+    counts = [c for c in table.other_columns if table.summaries[c].may_be_quantity]
     answers = [table.field_answer(c, "quantity") for c in [*counts, table.fields["quantity"]]]
     if column.shows_currency or table.measure(table.fields["quantity"]).money:
         raise InputError(

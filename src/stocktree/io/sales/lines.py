@@ -11,9 +11,9 @@ import numpy as np
 from stocktree._support.aliases import Array
 from stocktree.errors import InputError, listing
 from stocktree.io.sales.series import Records, Series
+from stocktree.io.tables.cell_table import in_use
 from stocktree.io.tables.cells import is_marked
 from stocktree.io.tables.columns import words_of
-from stocktree.io.tables.grid import in_use
 from stocktree.io.tables.labels import Vocabulary, label_answers, plain
 from stocktree.io.tables.table import InputTable
 from stocktree.notices import notify
@@ -77,7 +77,7 @@ def line_columns(table: InputTable) -> LineColumns:
     """
 
     def meanings(c: int, words: Vocabulary) -> set[str | None]:
-        by_label = words.meanings_in(table, c) if table.profiles[c].distinct <= _MOST_LABELS else {}
+        by_label = words.meanings_in(table, c) if table.summaries[c].distinct <= _MOST_LABELS else {}
         return {meaning for label, meaning in by_label.items() if not label.isdecimal()}
 
     is_vague = "movement" not in table.named and words_of(table.title("movement")) in _VAGUE_TYPES
@@ -101,7 +101,7 @@ def line_columns(table: InputTable) -> LineColumns:
 
 def _few_labels(table: InputTable, c: int) -> list[str]:
     """Return the distinct texts in column `c`, or an empty list if there are too many for a status or type."""
-    return in_use(table.texts(c)).labels.tolist() if table.profiles[c].distinct <= _MOST_LABELS else []
+    return in_use(table.texts(c)).labels.tolist() if table.summaries[c].distinct <= _MOST_LABELS else []
 
 
 class LineSigns(NamedTuple):

@@ -12,10 +12,10 @@ from stocktree.errors import InputError, listing, suggestion
 from stocktree.io.calendars.periods import Wanted, read_periods
 from stocktree.io.networks.specification import Sites
 from stocktree.io.sales.shape import are_years, find_shape, period_labels, split_key
-from stocktree.io.tables.cases import convert_to_stock_units, unit_of
+from stocktree.io.tables.cases import convert_to_stock_units, is_single_piece
+from stocktree.io.tables.cell_table import in_use
 from stocktree.io.tables.cells import as_text
 from stocktree.io.tables.dates import is_readable, without_time
-from stocktree.io.tables.grid import in_use
 from stocktree.io.tables.keyed import KeyedTable, positions_by_code
 from stocktree.io.tables.lines import settle_lines
 from stocktree.io.tables.names import Names
@@ -232,19 +232,19 @@ class Series:
         Such a column has few distinct cells, and tells apart rows that have the same location and timestamp.
         """
         table, records = self.table, self._all
-        coded = [c for c in columns if not table.profiles[c].holds_dates and not table.profiles[c].is_money]
-        coded = [c for c in coded if 1 < table.profiles[c].distinct <= max(len(records.entries) / 2, 3)]
+        coded = [c for c in columns if not table.summaries[c].holds_dates and not table.summaries[c].is_money]
+        coded = [c for c in coded if 1 < table.summaries[c].distinct <= max(len(records.entries) / 2, 3)]
         if not coded:
             return None
         cells = np.unique(records.timestamp * len(self.sites.names) + records.location, return_inverse=True)[1]
         rows = records.entries % table.size
         told_apart = {c: len(np.unique(cells * len(table.texts(c).labels) + table.texts(c).codes[rows])) for c in coded}
-        best = max(coded, key=lambda c: (not table.profiles[c].may_be_quantity, told_apart[c]))
+        best = max(coded, key=lambda c: (not table.summaries[c].may_be_quantity, told_apart[c]))
         return best if told_apart[best] > cells.max() + 1 else None
 
 
 def _ask_about_spellings(table: KeyedTable, alike: list[list[str]]) -> None:
-    """Issue a question about the groups of items that are spelt `alike`, with an answer that takes the usual spelling."""
+    """Issue a question about the groups of items that are spelt `alike`. An answer takes the usual spelling."""
     c, lines = table.fields["item"], Counter(table.text_list("item"))
     same = {
         other: usual
@@ -263,10 +263,7 @@ def _ask_about_spellings(table: KeyedTable, alike: list[list[str]]) -> None:
 
 def _is_sold_singly(table: KeyedTable) -> Array:
     """Return a mask of the rows whose item has any line in single pieces, so that a pack is not its unit of stock."""
-    if "uom" not in table.fields:
-        return np.zeros(table.size, bool)
-    c = table.fields["uom"]
-    is_single = table.rows_with(c, [label for label in table.texts(c).labels if unit_of(label) == "EA"])
+    is_single = is_single_piece(table)
     items = table.codes(table.fields["item"]) if "item" in table.fields else np.zeros(table.size, int)
     return np.isin(items, items[is_single])
 
@@ -287,7 +284,7 @@ def drop_bad_rows(table: KeyedTable, stores: int) -> dict[str, str]:
         c, (items, names) = table.fields[field], table.texts(table.fields["item"])
         codes, labels = table.texts(c)
         is_bad = labels == ""
-        if field == "period" and table.profiles[c].holds_dates:
+        if field == "period" and table.summaries[c].holds_dates:
             is_bad = _no_dates(labels)
         if (bad := is_bad[codes]).any() and bad.mean() < _FEW and np.ptp(items):
             for row in np.flatnonzero(bad)[np.unique(items[bad], return_index=True)[1]].tolist():

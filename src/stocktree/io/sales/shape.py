@@ -11,7 +11,7 @@ from stocktree.errors import InputError, listing
 from stocktree.io.calendars.timestamps import Labels
 from stocktree.io.networks.specification import Sites
 from stocktree.io.tables.cells import as_text, is_total
-from stocktree.io.tables.columns import Profile, words_of
+from stocktree.io.tables.columns import ColumnSummary, words_of
 from stocktree.io.tables.dates import MONTHS, full_year, is_period, month_number
 from stocktree.io.tables.headers import normal_form
 from stocktree.io.tables.keyed import KeyedTable
@@ -50,7 +50,7 @@ def find_shape(table: KeyedTable, fields: Sequence[str], sites: Sites, item: obj
         shape = Shape(None, [table.fields[field] for field in fields if field in table.fields])
     elif located and "location" not in table.fields and ("period" in table.fields or "item" not in table.fields):
         shape = Shape("location", [c for c in table.other_columns if c in located])
-        table.adopt("period", lambda column: column is table.profiles[0] and not column.title)
+        table.adopt("period", lambda column: column is table.summaries[0] and not column.title)
     elif dated and "period" not in table.fields:
         shape = Shape("period", dated)
     else:
@@ -70,12 +70,12 @@ def _item_columns(table: KeyedTable, field: str) -> list[int]:
     and at least two such columns.
     """
 
-    def is_item(column: Profile) -> bool:
+    def is_item(column: ColumnSummary) -> bool:
         named_otherwise = is_total(column.title) or _NO_ITEM.search(words_of(column.title))
         is_code = bool(re.search(r"\d", column.title)) and not column.title.startswith("Unnamed")
         return not named_otherwise and (column.may_be_quantity or (is_code and column.holds_numbers))
 
-    columns = [c for c in table.other_columns if is_item(table.profiles[c])]
+    columns = [c for c in table.other_columns if is_item(table.summaries[c])]
     if len(columns) < 2 or "item" in table.fields or "period" not in table.fields or field != "quantity":
         table.require(field)
     table.notify(
@@ -91,16 +91,16 @@ def _find_locations(table: KeyedTable, sites: Sites) -> int | None:
     """
     table.adopt_names("location", table.names)
     if "location" in table.fields:
-        column = table.profiles[table.fields["location"]]
+        column = table.summaries[table.fields["location"]]
         if normal_form(column.title) != "name" or column.count_of(table.names) or len(sites.stores) > 1:
             return None
         del table.fields["location"]  # The column names an order or a customer.
     for c in [*table.other_columns, *(table.fields[field] for field in ("item",) if field in table.fields)]:
-        if not table.profiles[c].holds_numbers and _joins_item_and_node(table, c):
+        if not table.summaries[c].holds_numbers and _joins_item_and_node(table, c):
             table.set_aside([c], "item and location")
             return c
     if len(sites.stores) != 1 or "location" in table.options.columns:
-        table.adopt("location", lambda column: column is table.profiles[0] and not column.title)
+        table.adopt("location", lambda column: column is table.summaries[0] and not column.title)
         table.require("location")
     return None
 
@@ -136,7 +136,7 @@ def _find_items(table: KeyedTable, item: object) -> None:
     if item is not None:
         table.adopt("item", lambda column: not column.may_be_quantity and column.count_of(wanted))
     table.adopt("item", lambda column: normal_form(column.title) in ("uniqueid", "series", "seriesid"))
-    untitled = [c for c in table.other_columns if not table.header[c] and not table.profiles[c].holds_numbers]
+    untitled = [c for c in table.other_columns if not table.header[c] and not table.summaries[c].holds_numbers]
     if "item" not in table.fields and untitled and "period" not in table.fields:
         table.fields["item"] = untitled[0]
     for label in table.texts(table.fields["item"]).labels if "item" in table.fields else ():

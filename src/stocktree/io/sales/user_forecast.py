@@ -73,7 +73,7 @@ class ForecastTable:
         self._trend = [c for c in table.other_columns if table.header[c] in ("trend_lower", "trend_upper")]
         self.is_prophets = "mean" in table.fields and table.header[table.fields["mean"]] == "yhat"
         if self.is_prophets:  # Prophet's many component columns need no notice that they are unused.
-            table.set_aside([c for c in table.other_columns if table.profiles[c].holds_numbers], NOT_NEEDED)
+            table.set_aside([c for c in table.other_columns if table.summaries[c].holds_numbers], NOT_NEEDED)
         self.series = Series(table, self._fields, sites, wanted, item)
 
     def of(self, item: object) -> Forecast:
@@ -173,7 +173,7 @@ def _find_interval(table: KeyedTable) -> float | None:
     table.set_aside(bounds, "a bound of the forecast")
     bounded = {found[1] for found in bounds.values()}
     if "mean" not in table.fields and (_is_models_output(table) or bounded & set(table.header)):
-        numeric = [c for c in table.other_columns if table.profiles[c].may_be_quantity]
+        numeric = [c for c in table.other_columns if table.summaries[c].may_be_quantity]
         models = [c for c in numeric if not table.names.knows(table.header[c])]
         if not _is_models_output(table):
             models = [c for c in models if table.header[c] in bounded]

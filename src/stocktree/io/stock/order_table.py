@@ -18,7 +18,7 @@ from stocktree.io.tables.lines import settle_lines
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.options import ReadOptions
 from stocktree.io.tables.schema import OPEN_ORDERS, TableSchema
-from stocktree.io.tables.sheets import Source
+from stocktree.io.tables.sheets import Column, Source
 from stocktree.io.tables.table import NOT_NEEDED, InputTable
 
 _PLACED = re.compile(r"^date$|order|\b(po|so)\b|creat|placed|document|posting|issue|modif|updat|cancel")
@@ -70,9 +70,12 @@ class OrderTable:
         """
         received, counted = table.fields.pop("received", None), []
         for c in [*table.columns_of("cancelled"), *([] if received is None else [received])]:
-            column = table.profiles[c]
+            column = table.summaries[c]
             table.set_aside([c], "received" if c == received else "cancelled")
             is_count = c == received or not column.holds_flags or re.search("qty|quantity", words_of(column.title))
+            if column.holds_numbers and self._converted_from_percent(table, c):
+                counted.append(c)
+                continue
             if column.holds_numbers and is_count and not re.search(r"date|\b(at|on)$", words_of(column.title)):
                 counted += [] if is_net(table.title("quantity")) else [c]
                 continue
@@ -85,6 +88,16 @@ class OrderTable:
                 )
                 self._is_closed |= marked
         return counted
+
+    def _converted_from_percent(self, table: InputTable, c: int) -> bool:
+        """Turn column `c` into quantities if it holds percentages of the quantity ordered, and say whether it did."""
+        if not table.measure(c).percent or is_net(table.title("quantity")):
+            return False
+        has_sign = table.rows_with(c, [label for label in table.texts(c).labels if "%" in label])
+        shares = table.numbers([c])[0] / np.where(has_sign, 1, 100)
+        quantities = shares * table.numbers([table.fields["quantity"]], strict=False)[0]
+        table.replace_cells(c, Column(np.arange(table.size), quantities))
+        return True
 
     def lines(self, item: str | None, case_size: float | None, usual: list[str]) -> dict[str, list[Due]]:
         """Return the item's order lines by node, each with the units still due, which are 0 for a closed line.

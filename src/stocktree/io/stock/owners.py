@@ -3,8 +3,8 @@
 import re
 
 from stocktree.errors import listing
+from stocktree.io.tables.cell_table import in_use
 from stocktree.io.tables.cells import BLANKS
-from stocktree.io.tables.grid import in_use
 from stocktree.io.tables.table import InputTable
 
 _OURS = re.compile(r"(own|owned|ours?|us|self|company|internal|eigen\w*)( (owned|stock))?|.*@.*", re.IGNORECASE)

@@ -2,12 +2,12 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from statistics import multimode
 
 from stocktree._support.answers import BLANK
 from stocktree.errors import InputError, listing, suggestion
-from stocktree.io.tables.cases import CASE, case_size_field, unit_in_header, unit_of, units_by_row
+from stocktree.io.tables.cases import CASE, case_size_field, size_in, unit_in_header, unit_of, units_by_row
 from stocktree.io.tables.columns import words_of
 from stocktree.io.tables.keyed import KeyedTable
 from stocktree.io.tables.table import InputTable
@@ -95,24 +95,30 @@ class QuantityTable(KeyedTable):
             return 1.0
         size = self.case_size([row]) or case_size
         if size is None:
-            field = next((field for field, at in self.fields.items() if at == c), self.uses.get(c))
-            in_units = f"{field} (units)"
-            answers = [self.rule_answer(c, in_units, "The sales count in the same cases.")]
-            if unit_in_header(self.unit_title(c)) or len(set(self._measures)) == 1:
-                answers.insert(
-                    0,
-                    self.rule_answer(
-                        c, {"field": in_units, "factor": BLANK}, "Give the units in a case, if all items agree."
-                    ),
-                )
             message = (
                 f"{self.header[c]!r} counts in cases of no known size, so the sales must count in them too. Otherwise "
                 "add a column units_per_case."
             )
-            self.notify("case-size-unknown", message, "question", c=c, answers=answers)
+            self.notify("case-size-unknown", message, "question", c=c, answers=self._case_answers(c))
         else:
             self.notify("cases-converted", f"cases count as {size:g} units.", "info")
         return size or 1.0
+
+    def _case_answers(self, c: int) -> Iterator[str]:
+        """Yield the answers to the question how many units the cases in column `c` hold."""
+        in_units = f"{next((field for field, at in self.fields.items() if at == c), self.uses.get(c))} (units)"
+        enter = "Enter how many units a case holds, the same for every item."
+        if "pack_size" in self.fields:
+            yield self.field_answer(self.fields["pack_size"], "units_per_case")
+        if unit_in_header(self.unit_title(c)):
+            yield self.rule_answer(c, {"field": in_units, "factor": BLANK}, enter)
+        else:
+            units = [unit for unit in dict.fromkeys(self._measures) if unit]
+            sizes = {unit: size_in(unit) or (BLANK if unit_of(unit) == CASE else 1) for unit in units}
+            titles = [self.header[each] for each, row_units in self._row_units.items() if CASE in row_units]
+            meaning = enter if BLANK in sizes.values() else "Each case holds what its name says."
+            yield self.rule_answer(self.fields["uom"], {"map": sizes, "multiplies": titles}, meaning)
+        yield self.rule_answer(c, in_units, "The sales count in the same cases.")
 
 
 def is_net(title: str) -> bool:

@@ -72,7 +72,7 @@ def _earlier_rows(table: KeyedTable, days: Array) -> Array:
 def _holds_dates(table: KeyedTable, c: int) -> bool:
     """Return whether column `c` holds dates, including serial day numbers and numbers such as 20250331."""
     is_number = all(re.fullmatch(r"(\d{5}|\d{8})?", label) for label in table.texts(c).labels)
-    return table.profiles[c].holds_dates or is_number
+    return table.summaries[c].holds_dates or is_number
 
 
 def _dates(table: KeyedTable, near: datetime.date | None) -> list[datetime.date | None]:

@@ -8,8 +8,8 @@ from stocktree._support.aliases import Array
 from stocktree._support.answers import answer
 from stocktree.errors import listing
 from stocktree.io.items.status import DISCONTINUED
+from stocktree.io.tables.cell_table import in_use
 from stocktree.io.tables.columns import words_of
-from stocktree.io.tables.grid import in_use
 from stocktree.io.tables.labels import Vocabulary, label_answers, plain
 from stocktree.io.tables.table import InputTable
 
@@ -55,7 +55,7 @@ STOCK_STATUSES = Vocabulary(
 
 def adopt_status(table: InputTable) -> None:
     """Assign the field `status` to a column such as "Hold code", if it marks some rows as unusable or closed."""
-    for c in (c for c in table.other_columns if not table.profiles[c].holds_numbers):
+    for c in (c for c in table.other_columns if not table.summaries[c].holds_numbers):
         is_titled = re.search(r"\b(status|state|hold|quality)\b", words_of(table.header[c]))
         if is_titled and {"unusable", "closed"}.intersection(STOCK_STATUSES.meanings_in(table, c).values()):
             table.fields.setdefault("status", c)
@@ -90,8 +90,10 @@ def _ask_about_holds(table: InputTable, words: Vocabulary) -> None:
             effect = "count as due" if meaning == "open" else "do not count as due"
             table.ask(
                 "order-on-hold",
-                f"the lines with the status {label!r} {effect}, which is wrong if the hold means the opposite.",
-                label_answers(label, {"closed": "does not count", "open": "counts as due"}),
+                f"the lines with the status {label!r} {effect}. Will these goods still be delivered?",
+                label_answers(
+                    label, {"closed": "means no, so leave the line out", "open": "means yes, so count the line"}
+                ),
                 c=c,
                 rows=table.rows_with(c, [label]),
             )
@@ -102,7 +104,7 @@ def doubt_places(table: InputTable, columns: list[int]) -> None:
     for c in columns:
         labels = in_use(table.texts(c)).labels
         if named := [
-            label for label in labels if re.search(r"quarant|damag|scrap|blocked|returns|defect", label.lower())
+            label for label in labels if re.search(r"quarant|damag|scrap|blocked|returns|defect|recall", label.lower())
         ]:
             kept = answer(("accept", "bin-may-be-unusable"), True, "It can be sold.")
             table.ask(

@@ -51,6 +51,7 @@ class StockTable:
         for c in self._lots:
             table.drop_totals(c, lambda text, _: not is_total(text.split()[-1]))
         doubt_places(table, self._lots)
+        self._is_placed = table.filled(self._lots[0]) if self._lots else np.ones(table.size, bool)
         self._columns = _quantity_columns(table, title)
         limits = [table.fields[field] for field in (*SHIPMENT_LIMITS, *STOCK_LIMITS) if field in table.fields]
         figures = [c for columns in self._columns.values() for c in columns]
@@ -114,8 +115,22 @@ class StockTable:
                 "question",
                 table=self.place,
             )
+        self._ask_about_subtotal(name, rows)
         holding.is_discontinued = any(self._status[row] == "discontinued" for row in rows)
         return holding
+
+    def _ask_about_subtotal(self, name: str, rows: list[int]) -> None:
+        """Issue a question if the one of these rows that has no lot or bin holds just the sum of the others."""
+        if len(rows) < 3 or not self._lots:
+            return
+        c, stock = self._lots[0], [self.rows.number(row, self.rows.fields["on_hand"]) or 0.0 for row in rows]
+        unplaced = [units for row, units in zip(rows, stock, strict=True) if not self._is_placed[row]]
+        if len(unplaced) == 1 and 0 < 2 * unplaced[0] == sum(stock):
+            message = (
+                f"the row at {name!r} without a {self.rows.header[c]!r} is added to the others, but may be their total."
+            )
+            answers = [self.rows.rule_answer(c, {"drop": [""]}, "Such rows are totals, so leave them out.")]
+            self.rows.notify("stock-row-may-be-total", message, "question", answers=answers)
 
     def _add_lot(self, holding: Holding, name: str, rows: list[int], case_size: float | None) -> None:
         """Add the usable, unusable, reserved and owed quantities of the one lot in `rows` to `holding`, in place."""
@@ -198,9 +213,12 @@ class StockTable:
 
 
 def _telling_apart(table: InputTable, rows: list[int]) -> list[str]:
-    """Return the answers that read, as the lot or the variant, an unread column in which these rows differ."""
-    differing = [c for c in table.other_columns if np.ptp(table.codes(c)[rows]) and table.profiles[c].holds_words]
-    return [table.field_answer(c, field) for c in differing for field in ("lot", "variant")]
+    """Return the answers that read, as the item, lot or variant, an unread column in which these rows differ."""
+    fields = ("lot", "variant") if "item" in table.fields else ("item", "lot")
+    differing = [
+        c for c in table.other_columns if np.ptp(table.codes(c)[rows]) and not table.summaries[c].may_be_quantity
+    ]
+    return [table.field_answer(c, field) for c in differing for field in fields]
 
 
 def _drop_not_stocked(table: InputTable) -> None:

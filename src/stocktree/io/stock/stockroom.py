@@ -12,7 +12,7 @@ from stocktree.io.stock.order_table import OrderTable
 from stocktree.io.stock.rows import QuantityTable
 from stocktree.io.stock.stock_table import StockTable
 from stocktree.io.tables.cases import CASE, is_bulk
-from stocktree.io.tables.grid import NoRows
+from stocktree.io.tables.cell_table import NoRows
 from stocktree.io.tables.headers import normal_form
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.options import ReadOptions

@@ -71,19 +71,30 @@ def case_size_field(table: InputTable) -> str | None:
     return "pack_size" if "pack_size" in table.fields and says_cases else None
 
 
+def is_single_piece(table: InputTable) -> Array:
+    """Return a mask of the rows whose unit of measure is one piece."""
+    if "uom" not in table.fields:
+        return np.zeros(table.size, bool)
+    c = table.fields["uom"]
+    return table.rows_with(c, [label for label in table.texts(c).labels if unit_of(label) == "EA"])
+
+
 def convert_to_stock_units(table: InputTable, columns: Sequence[int], is_stock_unit: Array) -> None:
     """Multiply the quantities in these columns, in place, by each line's conversion factor or by its unit's size.
 
     A unit such as "Pack of 6" states its size. That is not used in the rows of the mask `is_stock_unit`, whose items
     are also stocked in such packs. The converted lines no longer have a unit of their own.
     """
+    if "uom" not in table.fields and "unit_factor" not in table.named and not table.profiles:
+        table.fields.pop("unit_factor", None)  # Without units, it may be the size of a case that no line counts in.
     factors = table.number_fields(["unit_factor"]).get("unit_factor", np.zeros(table.size))
     if (c := table.fields.get("uom")) is not None:
         codes, labels = table.texts(c)
         sizes = np.array([size_in(label) or 0.0 for label in labels])[codes]
+        is_base = re.search(r"\b(base|stock)\b", words_of(table.header[c]))
+        factors = factors if is_base else np.where(is_single_piece(table), 0.0, factors)
         has_size = table.filled_in(case_size_field(table) or "")
         factors = np.where(factors > 0, factors, sizes * ~is_stock_unit * ~has_size)
-        is_base = re.search(r"\b(base|stock)\b", words_of(table.header[c]))
         if not is_base and (factors > 0).any():
             table.replace_cells(c, Column(np.where(factors > 0, len(labels), codes), np.append(labels, "")))
     is_larger = (factors > 0) & (factors != 1)

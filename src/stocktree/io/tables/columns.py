@@ -31,7 +31,7 @@ def words_of(title: str) -> str:
     return " ".join(re.findall(r"[^\W_]+|#", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title).casefold()))
 
 
-class Profile:
+class ColumnSummary:
     """What a column appears to hold, judged from its header and from a sample of its distinct cells."""
 
     def __init__(self, title: str, column: Column) -> None:
@@ -134,7 +134,7 @@ class Profile:
         labels = self._column.labels
         return 0 if len(labels) > 10 * len(names.index) + 5000 else sum(map(names.knows, map(as_text, labels.tolist())))
 
-    def pairs_with(self, other: "Profile") -> bool:
+    def pairs_with(self, other: "ColumnSummary") -> bool:
         """Return whether the two columns' cells correspond one to one, as an item's code and its name do."""
         pairs = len(np.unique(self._column.codes.astype(np.int64) * len(other._column.labels) + other._column.codes))
         return pairs == self.distinct == other.distinct
@@ -157,7 +157,7 @@ def named_columns(header: Sequence[str], schema: TableSchema, chosen: dict[str, 
 
 
 def match_columns(
-    profiles: Sequence[Profile],
+    summaries: Sequence[ColumnSummary],
     schema: TableSchema,
     named: dict[str, list[int]],
     names: Names,
@@ -166,10 +166,10 @@ def match_columns(
     """Return the column index of each field that the table has, or raise InputError if two columns fit equally.
 
     The user's choices in `named` come first. Other fields go by their headers' ranks, among the columns whose cells
-    suit the field. `names` holds the names of the nodes, and `by_profile` the field and rank that a system's profile
+    suit the field. `names` holds the names of the nodes, and `by_profile` the field and rank that a profile
     gives to a column.
     """
-    header, words = [profile.title for profile in profiles], schema.vocabulary
+    header, words = [column.title for column in summaries], schema.vocabulary
     for field, listed in named.items():
         if len(listed) > 1 and field not in (*schema.repeatable, "ignore"):
             both = listing(header[c] for c in listed)
@@ -177,40 +177,40 @@ def match_columns(
     columns = {field: found[0] for field, found in named.items() if field != "ignore"}
     taken = {c for found in named.values() for c in found}
     ranks: dict[str, dict[int, int]] = {}
-    for c, profile in enumerate(profiles):
-        found = by_profile.get(c) or (field_of(profile.title, words) if profile.title else None)
-        if found is None and "quantity" in schema.fields and _COUNTS.search(words_of(profile.title)):
-            found = ("quantity", _BY_CELLS) if profile.counts_units else None
+    for c, column in enumerate(summaries):
+        found = by_profile.get(c) or (field_of(column.title, words) if column.title else None)
+        if found is None and "quantity" in schema.fields and _COUNTS.search(words_of(column.title)):
+            found = ("quantity", _BY_CELLS) if column.counts_units else None
         if found and found[0] not in columns and c not in taken:
             ranks.setdefault(found[0], {})[c] = found[1]
     for field, ranked in ranks.items():
-        likely = _likely(field, list(ranked), profiles, names)
+        likely = _likely(field, list(ranked), summaries, names)
         best = [c for c in likely if ranked[c] == min(ranked[other] for other in likely)]
-        if len(best) > 1 and not _interchangeable(field, [profiles[c] for c in best]):
+        if len(best) > 1 and not _interchangeable(field, [summaries[c] for c in best]):
             raise _ambiguity(schema, field, [header[c] for c in best])
         columns[field] = best[0]
     return columns
 
 
-def _likely(field: str, candidates: list[int], profiles: Sequence[Profile], names: Names) -> list[int]:
+def _likely(field: str, candidates: list[int], summaries: Sequence[ColumnSummary], names: Names) -> list[int]:
     """Return those of the candidate columns for a field whose cells suit the field best."""
     if len(candidates) == 1:
         return candidates
     if field in ("name", "location"):
-        counts = {c: profiles[c].count_of(names) for c in candidates}
+        counts = {c: summaries[c].count_of(names) for c in candidates}
         return [c for c in candidates if counts[c] == max(counts.values())]
     if field in ("min_shipment", "max_shipment"):
-        proper = [c for c in candidates if not (profiles[c].shows_currency or profiles[c].is_bare_limit)]
+        proper = [c for c in candidates if not (summaries[c].shows_currency or summaries[c].is_bare_limit)]
         return proper or candidates[:1]
     if field == "period":
-        return _likely_periods({c: profiles[c] for c in candidates})
+        return _likely_periods({c: summaries[c] for c in candidates})
     if field == "quantity":
-        counted = [profiles[c] for c in candidates if profiles[c].counts_units]
-        return [c for c in candidates if not _is_revenue(profiles[c], counted)] or candidates
+        counted = [summaries[c] for c in candidates if summaries[c].counts_units]
+        return [c for c in candidates if not _is_revenue(summaries[c], counted)] or candidates
     return candidates
 
 
-def _likely_periods(columns: dict[int, Profile]) -> list[int]:
+def _likely_periods(columns: dict[int, ColumnSummary]) -> list[int]:
     """Return the indices of the columns that are most likely to give the period.
 
     A column headed "Period" wins, as does a day of the month beside a month. Otherwise dates win, unless another column
@@ -223,7 +223,7 @@ def _likely_periods(columns: dict[int, Profile]) -> list[int]:
     return [c for c, column in columns.items() if column.holds_dates and 2 * column.distinct > most] or list(columns)
 
 
-def _interchangeable(field: str, columns: list[Profile]) -> bool:
+def _interchangeable(field: str, columns: list[ColumnSummary]) -> bool:
     """Return whether the first of several equally good columns for a field may be taken without asking.
 
     An item's code and its name serve alike, and all lot columns are read anyway.
@@ -231,7 +231,7 @@ def _interchangeable(field: str, columns: list[Profile]) -> bool:
     return field == "lot" or (field == "item" and all(columns[0].pairs_with(other) for other in columns[1:]))
 
 
-def _is_revenue(column: Profile, counted: list[Profile]) -> bool:
+def _is_revenue(column: ColumnSummary, counted: list[ColumnSummary]) -> bool:
     """Return whether a column such as "Sales" holds money, given the columns in `counted` that hold units.
 
     It does if it says so. Beside a column of units, it also does if it has cents, or if it has a figure in most rows in

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree._support.answers import BLANK, answer
-from stocktree.errors import listing
 from stocktree.io.tables.cells import BLANKS
 from stocktree.io.tables.measures import CURRENCIES
 from stocktree.io.tables.table import InputTable
@@ -25,14 +24,14 @@ class Currency(NamedTuple):
     rate: float
 
 
-def foreign_currencies(table: InputTable, fields: Sequence[str]) -> list[Currency | None]:
-    """Return for each row the currency from which its amounts in `fields` must be converted, or None.
+def foreign_currencies(table: InputTable, fields: Sequence[str]) -> tuple[str, list[Currency | None]]:
+    """Return the code of the user's currency or "", and for each row the one from which its `fields` must be converted.
 
-    If the rows are in several currencies and a rate is missing, there is a question, and those rows get None.
+    A row in the user's currency gets None. So does one whose rate is missing, with a question.
     """
     columns = [table.fields[field] for field in fields if field in table.fields]
     if not columns:
-        return [None] * table.size
+        return "", [None] * table.size
     codes, rates = _codes_by_row(table, columns), table.options.rates
     priced = np.any([table.filled(c) for c in columns], axis=0)
     counts = Counter(code for code, has_price in zip(codes, priced, strict=True) if has_price and code not in rates)
@@ -41,7 +40,7 @@ def foreign_currencies(table: InputTable, fields: Sequence[str]) -> list[Currenc
         _ask_for_rates(table, missing, own, columns[0])
     if used := [f"{rates[code]:g} for one {code}" for code in dict.fromkeys(codes) if code in rates and code != own]:
         table.notify("currency-converted", f"prices were converted at {', '.join(used)}.", "info")
-    return [Currency(code, rates[code]) if code in rates and code != own else None for code in codes]
+    return own, [Currency(code, rates[code]) if code in rates and code != own else None for code in codes]
 
 
 def _codes_by_row(table: InputTable, columns: list[int]) -> list[str]:
@@ -69,7 +68,7 @@ def _ask_for_rates(table: InputTable, missing: list[str], own: str, price: int) 
         if not table.options.currency:
             answers.append(answer("currency", code, f"{code} is {_OWN}, in which the budget and the costs count."))
         message = (
-            f"the prices are in the currencies {listing([own or _OWN, *missing])}, but there is no rate for {code}. "
+            f"some prices are in the currency {code} and others in {own or _OWN}, but there is no exchange rate. "
             f"One {code} counts as one of {own or _OWN}, which distorts values, minimums and the budget."
         )
         table.ask("exchange-rate-missing", message, answers, c=table.fields.get("currency", price))

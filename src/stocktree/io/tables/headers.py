@@ -93,10 +93,14 @@ _FILLERS = (r"^(total|location|physical|current)?(quantity|qty|units|stock)?", r
 _QUANTITIES = ("on_hand", "in_transit", "on_order", "received", "reserved", "backorders", "unusable", "customer_orders")
 
 
+def letters_of(text: str) -> str:
+    """Return only the letters and digits of a text, in lower case and without accents."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text).casefold()))
+
+
 def normal_form(header: object) -> str:
     """Return a header without case, accents, spacing, punctuation or a unit in brackets, for comparison."""
-    text = unicodedata.normalize("NFKD", str(header)).casefold()
-    return "".join(filter(str.isalnum, re.sub(r"(?<=.)[(\[].*?[)\]]", "", text)))
+    return letters_of(re.sub(r"(?<=.)[(\[].*?[)\]]", "", unicodedata.normalize("NFKD", str(header))))
 
 
 def header_vocabulary(fields: Sequence[str], table_synonyms: Mapping[str, str]) -> HeaderVocabulary:

@@ -12,11 +12,11 @@ import numpy as np
 from stocktree._support.aliases import Array
 from stocktree.errors import InputError, listing, suggestion
 from stocktree.io.tables.cases import adopt_units
+from stocktree.io.tables.cell_table import in_use
 from stocktree.io.tables.cells import BLANKS, is_total
 from stocktree.io.tables.clock import local_times, states_zone
 from stocktree.io.tables.columns import words_of
 from stocktree.io.tables.dates import dates_in_numbers, is_readable, parse_dates, states_months, without_time
-from stocktree.io.tables.grid import in_use
 from stocktree.io.tables.headers import normal_form
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.options import ReadOptions
@@ -76,7 +76,7 @@ class KeyedTable(InputTable):
         """
         item, node, _ = self.schema.keys
         # A "Ship from" column holds node names too, but not the node that the row is about.
-        places = {c: words_of(self.header[c]) for c in self.other_columns if self.profiles[c].count_of(self.names)}
+        places = {c: words_of(self.header[c]) for c in self.other_columns if self.summaries[c].count_of(self.names)}
         origins = [c for c, title in places.items() if re.search(r"\b(from|source|origin)\b", title)]
         self.set_aside(origins, "where the goods come from, which is not needed")
         goals = [c for c, title in places.items() if re.search(r"\b(to|target|destination|receiving)\b", title)]
@@ -217,7 +217,14 @@ class KeyedTable(InputTable):
             if empty.sum() > max(self.size / 4, 1) or empty.all():
                 self.labelled(c, "item")
             message = f"the item is empty in {empty.sum():,} rows, which were left out."
-            self.notify("rows-without-item", message, row=int(empty.argmax()), c=c)
+            if self.schema.key.endswith("orders") and (empty & self.filled_in("quantity")).any():
+                answers = [
+                    self.rule_answer(c, {"fill_down": True}, "Such a row is for the item above it."),
+                    self.rule_answer(c, {"drop": [""]}, "Such a row is a fee or a comment, so leave it out."),
+                ]
+                self.ask("quantity-without-item", message, answers, c=c)
+            else:
+                self.notify("rows-without-item", message, row=int(empty.argmax()), c=c)
             self.keep(~empty, "they have no item")
 
     def report_unknown_nodes(self, c: int, rows: Array) -> None:
@@ -256,7 +263,7 @@ class KeyedTable(InputTable):
     def _may_hold_nodes(self, c: int) -> bool:
         """Return whether column `c` holds a node's name, or nothing but misspellings of such names."""
         labels = filter(None, in_use(self.texts(c)).labels)
-        return bool(self.profiles[c].count_of(self.names)) or all(map(self._is_misspelt_node, labels))
+        return bool(self.summaries[c].count_of(self.names)) or all(map(self._is_misspelt_node, labels))
 
     def _is_misspelt_node(self, text: str) -> bool:
         """Return whether `text` is close to a node's name. "Store 12" is not a misspelling of "Store 1"."""
@@ -280,7 +287,7 @@ class KeyedTable(InputTable):
         """Return the error for a row whose node column holds `text`, which is not the name of a node."""
         c = self.fields[self.schema.keys.node]
         advice = suggestion(text, self.names.index)
-        if not self.profiles[c].count_of(self.names):
+        if not self.summaries[c].count_of(self.names):
             advice += f" If it holds no nodes, give --column 'ignore={self.header[c]}'."
         near = difflib.get_close_matches(text, self.names.index, _MOST_OFFERED, 0.0)
         answers = [self.rule_answer(c, {"map": {text: name}}, f"{text!r} is {name!r}.") for name in near]

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from stocktree._support.answers import answer
 from stocktree.errors import InputError
-from stocktree.io.tables.grid import in_use
+from stocktree.io.tables.cell_table import in_use
 from stocktree.io.tables.options import as_lists
 from stocktree.io.tables.profiles import SystemProfile, bundled_profiles
 from stocktree.io.tables.table import InputTable
@@ -40,12 +40,11 @@ class Vocabulary:
         return {label: stated.get(plain(label)) or self._usual(plain(label), table) for label in labels}
 
     def _usual(self, words: str, table: InputTable) -> str | None:
-        """Return a label's meaning by the table's profiles, else by its words, else by any other system's profile."""
+        """Return a label's meaning by the table's profiles, else by its words, and a number's by any profile."""
         own_name = next((meaning for meaning, _ in self._patterns if plain(meaning) == words), None)
         by_words = own_name or self._by_words(words)
-        return (
-            self._by_profiles(words, table.systems) or by_words or self._by_profiles(words, bundled_profiles().values())
-        )
+        others = bundled_profiles().values() if words.isdecimal() else ()
+        return self._by_profiles(words, table.profiles) or by_words or self._by_profiles(words, others)
 
     def _by_profiles(self, words: str, profiles: Iterable[SystemProfile]) -> str | None:
         """Return the meaning that the first of the profiles to list a label's plain form gives it, or None."""

@@ -33,13 +33,15 @@ def _complete_orders(table: InputTable) -> None:
     keys += [c for c, title in enumerate(table.header) if c not in shared and _ORDER.fullmatch(words_of(title))]
     if not keys or not shared:
         return
-    is_bare = ~np.any([table.filled(c) for c in shared], axis=0)
-    firsts = np.where(table.filled(keys[0]) | is_bare, first_lines_of_orders(table, keys[0]), np.arange(table.size))
-    is_whole_order = {table.fields.get("cancelled"), table.fields.get("drop_ship")}
+    rows, is_numbered = np.arange(table.size), table.filled(keys[0])
+    is_bare = ~is_numbered & ~np.any([table.filled(c) for c in shared], axis=0)
+    firsts = np.where(is_numbered | is_bare, first_lines_of_orders(table, keys[0]), rows)
+    # A line that repeats the number may have a mark or a status of its own, which is then rightly empty.
+    marks = {c for c in shared if c == table.fields.get("drop_ship")}
+    if table.schema.key != "history":
+        marks = set(shared) - {table.fields.get("name"), table.fields.get("due")}
     for c in shared:
-        # A mark on an order's first line may be meant for that line alone, unless the other lines say nothing else.
-        is_of_line = c in is_whole_order and table.schema.key != "history"
-        table.fill_from(c, np.where(is_bare, firsts, np.arange(table.size)) if is_of_line else firsts)
+        table.fill_from(c, np.where(is_bare, firsts, rows) if c in marks else firsts)
     table.fill_from(keys[0], firsts)
 
 
@@ -49,7 +51,7 @@ def _drop_drop_shipments(table: InputTable) -> None:
     if c is None:
         return
     if (
-        not table.profiles[c].holds_flags
+        not table.summaries[c].holds_flags
         and "drop_ship" not in table.named
         and not re.search("address", words_of(table.header[c]))
     ):

@@ -8,6 +8,7 @@ from functools import cached_property
 
 from stocktree.errors import listing
 from stocktree.io.tables.cells import as_text
+from stocktree.io.tables.headers import letters_of
 from stocktree.notices import notify
 
 
@@ -55,13 +56,13 @@ class Names:
         if variant := next((name for name, parent in self.parents.items() if parent == text), None):
             return variant
         words = [word for word in re.split(r"[\s\[\]():,;|]+", text) if len(word) > 2]
-        found = {self.match(word) for word in words} - {None} or {self._by_letters.get(_letters_of(text))}
+        found = {self.match(word) for word in words} - {None} or {self._by_letters.get(letters_of(text))}
         return found.pop() if len(found) == 1 else None
 
     @cached_property
     def _by_letters(self) -> dict[str, str]:
         """Return each name by its letters and digits alone."""
-        return {_letters_of(name): name for name in self.index}
+        return {letters_of(name): name for name in self.index}
 
     def spelt_alike(self) -> list[list[str]]:
         """Return the groups of names that differ only in case, spacing or leading zeros."""
@@ -95,11 +96,6 @@ def _code_in(name: str) -> str:
     """Return the code in a name such as "[B-8] Hex bolt", and any other name unchanged."""
     coded = re.fullmatch(r"\[(.+?)\].*", name)
     return coded[1] if coded else name
-
-
-def _letters_of(name: str) -> str:
-    """Return only a name's letters and digits, in lower case."""
-    return "".join(filter(str.isalnum, name.casefold()))
 
 
 def _loose_form(name: str) -> str:

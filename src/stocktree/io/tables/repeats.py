@@ -12,11 +12,13 @@ from stocktree.io.tables.rules import EVERY_TABLE
 from stocktree.io.tables.table import InputTable
 
 _LINE = re.compile(
-    r"(.* )?(line|row|entry|position|pos|detail)( item)? (id|no|nr|number|num|key|#)|(\w+ )?line|position|id|uuid"
+    r"((order|po|so|document|invoice|receipt|transaction|sales|purchase) )?"
+    r"((line|row|entry|position|pos|detail)( item)? (id|no|nr|number|num|key|#)|line|position)|id|uuid"
 )
 _DOCUMENT = re.compile(r"(order|document|invoice|receipt|transaction|voucher|ticket)( (id|no|nr|number|ref\w*|#))?")
 _IDENTIFIES = 0.9
 """A line number without an order's number identifies lines if it tells this share of the distinct rows apart."""
+_MOST_KINDS = 6
 _BY_CHANCE = 1e-3
 
 
@@ -32,7 +34,8 @@ def settle_repeated_lines(table: InputTable) -> None:
         return
     rows = _row_keys(table, table.columns)
     identity = _line_identity(table, rows)
-    repeated = pd.Series(rows if identity is None else identity).duplicated(keep="last").to_numpy()
+    alike = _without_labels(table, rows) if identity is None else identity
+    repeated = pd.Series(alike).duplicated(keep="last").to_numpy()
     if not repeated.any():
         return
     more = f", as are {repeated.sum() - 1:,} more" if repeated.sum() > 1 else ""
@@ -42,7 +45,7 @@ def settle_repeated_lines(table: InputTable) -> None:
         message = f"{where}. Only the last of each counts. To add them up, give --duplicates {key}=keep."
         table.notify("duplicate-lines-dropped", message)
         table.keep(~repeated, "they are listed twice")
-    elif identity is not None or key != "history" or _is_beyond_chance(table, rows):
+    elif identity is not None or key != "history" or _is_beyond_chance(table, alike):
         answers = [
             answer(("duplicates", key), "drop", "They are duplicates, so count only the last of each."),
             answer(("duplicates", key), "keep", "They are separate lines, so add them up."),
@@ -66,13 +69,24 @@ def _row_keys(table: InputTable, columns: list[int]) -> Array:
     return keys
 
 
+def _without_labels(table: InputTable, rows: Array) -> Array:
+    """Return keys like `rows`, but equal also for the lines of one invoice that differ only in an unread label.
+
+    A report lists such a line once for each tax or salesperson.
+    """
+    unread = table.other_columns if table.schema.key == "history" else []
+    labels = [c for c in unread if 1 < table.summaries[c].distinct <= _MOST_KINDS and table.summaries[c].holds_words]
+    has_documents = any(_DOCUMENT.fullmatch(words_of(table.header[c])) for c in unread if c not in labels)
+    return _row_keys(table, [c for c in table.columns if c not in labels]) if labels and has_documents else rows
+
+
 def _line_identity(table: InputTable, rows: Array) -> Array | None:
     """Return a number for each row that is equal for rows of one numbered line, or None if lines have no numbers.
 
     `rows` is equal for rows whose cells are all equal. One line of an order may have several deliveries.
     """
     titles = {c: words_of(table.header[c]) for c in table.other_columns}
-    lines = [c for c, title in titles.items() if _LINE.fullmatch(title) and table.filled(c).all()]
+    lines = [c for c, title in titles.items() if _LINE.fullmatch(title) and _has_codes(table, c)]
     if not lines:
         return None
     documents = [c for c, title in titles.items() if _DOCUMENT.fullmatch(title)]
@@ -82,6 +96,11 @@ def _line_identity(table: InputTable, rows: Array) -> Array | None:
     table.set_aside([*lines, *documents], "tells the lines apart")
     keys = [table.fields[field] for field in table.schema.keys if field in table.fields]
     return _row_keys(table, [*lines, *documents, *keys])
+
+
+def _has_codes(table: InputTable, c: int) -> bool:
+    """Return whether every row has a cell in column `c`, and the first ones have digits, as numbers of lines do."""
+    return bool(table.filled(c).all()) and all(re.search(r"\d", text) for text in table.samples(c, _MOST_KINDS))
 
 
 def _is_beyond_chance(table: InputTable, rows: Array) -> bool:

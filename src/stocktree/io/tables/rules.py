@@ -2,19 +2,18 @@
 
 import dataclasses
 import math
-import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 from stocktree.errors import InputError, choice, located
-from stocktree.io.tables.headers import normal_form
+from stocktree.io.tables.headers import letters_of, normal_form
 from stocktree.io.tables.schema import SCHEMAS, TableSchema
 
 StatedRules: TypeAlias = Mapping[str, Mapping[str, str | Mapping[str, Any]]]
 """Column rules as the settings give them, by table and then by header. A text stands for a rule with only a field."""
 
 IGNORE, EVERY_TABLE = "ignore", "all"
-COMBINATIONS = ("multiplies", "divides", "adds_to", "joins")
+COMBINATIONS = ("multiplies", "divides", "adds_to", "subtracts_from", "joins")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,6 +31,7 @@ class ColumnRule:
         multiplies: The headers or fields of the columns that are multiplied by this one.
         divides: Those of the columns that are divided by this one.
         adds_to: Those of the columns to which this one is added.
+        subtracts_from: Those of the columns from which this one is subtracted.
         joins: Those of the columns to whose text this one's is appended.
     """
 
@@ -44,6 +44,7 @@ class ColumnRule:
     multiplies: tuple[str, ...] = ()
     divides: tuple[str, ...] = ()
     adds_to: tuple[str, ...] = ()
+    subtracts_from: tuple[str, ...] = ()
     joins: tuple[str, ...] = ()
 
     @classmethod
@@ -124,13 +125,8 @@ def columns_headed(title: str, header: Sequence[str]) -> list[int]:
     A title without brackets also names a header that adds a unit in brackets, if no header matches it better.
     """
     exact = [c for c, text in enumerate(header) if text == title]
-    alike = [c for c, text in enumerate(header) if _letters_of(text) == _letters_of(title) != ""]
-    return exact or alike or [c for c, text in enumerate(header) if normal_form(text) == _letters_of(title) != ""]
-
-
-def _letters_of(title: str) -> str:
-    """Return only a header's letters and digits, in lower case and without accents."""
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", title).casefold()))
+    alike = [c for c, text in enumerate(header) if letters_of(text) == letters_of(title) != ""]
+    return exact or alike or [c for c, text in enumerate(header) if normal_form(text) == letters_of(title) != ""]
 
 
 def _checked_step(name: str, value: Any) -> tuple[str, Any]:

@@ -125,12 +125,13 @@ _DUE = (
     "confirmed_date confirmed_delivery_date expected_receipt_date expected_delivery_date expected_arrival "
     "promised_date promise_date planned_receipt_date "
     "scheduled_date schedule_date required_by required_date need_by_date need_by needed_by "
-    "expected_arrival_date expected_on expected receipt_date "
+    "expected_arrival_date expected_on expected "
     "requested_delivery_date requested_date requested_ship_date shipment_date ship_date ship_by delivery"
 )
 _OUTSTANDING = (
     "outstanding_quantity outstanding_qty qty_outstanding quantity_outstanding outstanding open_qty open_quantity "
-    "qty_open remaining_qty remaining_quantity qty_remaining quantity_remaining remaining pending_qty balance_qty"
+    "qty_open remaining_qty remaining_quantity qty_remaining quantity_remaining remaining pending_qty balance_qty "
+    "still_to_be_delivered"
 )
 _ORDERED = "ordered ordered_qty ordered_quantity qty_ordered quantity_ordered order_qty order_quantity po_qty"
 _RECEIVED = (
@@ -309,8 +310,8 @@ ITEMS = TableSchema(
     headers={
         **_ITEM_FIELDS,
         **_CASES,
-        "unit_cost": "purchase_price buy_price vendor_price supplier_price cost_price cost_per_unit "
-        "cost_each cost standard_cost net_price unit_price cost_per_case "
+        "unit_cost": "purchase_price buy_price vendor_price supplier_price cost_price direct_unit_cost cost_per_unit "
+        "cost_each cost last_direct_cost standard_cost net_price unit_price cost_per_case "
         "price_per_case case_cost case_price price",
         "lead_time": "vendor_lead_time supplier_lead_time purchase_lead_time delivery_lead_time "
         "planned_delivery_time delivery_time",

@@ -1,7 +1,6 @@
 """The base of every table reader, which applies the column rules and finds each field's column."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -9,15 +8,15 @@ import numpy as np
 from stocktree._support.aliases import Array
 from stocktree._support.answers import answer
 from stocktree.errors import InputError, listing, located, suggestion
-from stocktree.io.tables.columns import Profile, match_columns, named_columns
-from stocktree.io.tables.grid import Grid
-from stocktree.io.tables.headers import field_of, misspelt_field, normal_form
+from stocktree.io.tables.assignment import Assignment
+from stocktree.io.tables.cell_table import CellTable
+from stocktree.io.tables.columns import ColumnSummary, match_columns
+from stocktree.io.tables.headers import field_of, misspelt_field
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.options import ReadOptions, as_lists, knowing_every_header
-from stocktree.io.tables.profiles import profiles_for
 from stocktree.io.tables.record import is_recording, record
 from stocktree.io.tables.rule_steps import combine, prepare_cells
-from stocktree.io.tables.rules import IGNORE, ColumnRule, checked_rules, columns_headed, rules_by_column
+from stocktree.io.tables.rules import IGNORE, ColumnRule, columns_headed
 from stocktree.io.tables.schema import TableSchema, described
 from stocktree.io.tables.sheets import Source, read_sheet
 from stocktree.notices import notify
@@ -29,11 +28,11 @@ NOT_NEEDED = "not needed"
 _MOST_OFFERED = 12
 
 
-class InputTable(Grid):
+class InputTable(CellTable):
     """One input table, with its column rules applied and the column of each field identified.
 
     Attributes:
-        systems: The profiles with which the table is read.
+        profiles: The profiles with which the table is read.
         named: The columns that the user chose with `--column` or a column rule, by field.
         fields: The column of each field that was found.
         rules: The column rule of each column that has one.
@@ -44,54 +43,32 @@ class InputTable(Grid):
     def __init__(self, source: Source, schema: TableSchema, options: ReadOptions, names: Sequence[str] = ()) -> None:
         sheet = read_sheet(source, schema, knowing_every_header(options), names)
         super().__init__(sheet, options, names, schema.vocabulary)
-        self.schema, self.systems = schema, profiles_for(self.header, options.profile)
+        given = Assignment(self.titles, schema, options)
+        self.schema, self.profiles, self.rules, self.named = schema, given.profiles, given.rules, given.named
+        self._ranked, self._unit_titles = given.ranked, given.unit_titles
         self.fields: dict[str, int] = {}
         self.uses: dict[int, str] = {}
-        self.options_matched: list[str] = []
-        self.rules: dict[int, ColumnRule] = {}
+        self.options_matched = [self.header[c] for c in given.by_flag]
         record(self)
-        stated = rules_by_column([checked_rules(options.column_rules)], schema, self.titles)
-        general = rules_by_column([system.rules for system in self.systems], schema, self.titles)
-        # An export may lack the column by which a profile fills down.
-        for c, rule in general.items():
-            if isinstance(rule.fill_down, str) and not columns_headed(rule.fill_down, self.header):
-                general[c] = replace(rule, fill_down=False)
-        self.rules = general | {c: rule.over(general.get(c, ColumnRule())) for c, rule in stated.items()}
         prepare_cells(self, self.rules)
         with located(self.place):
-            self._match_columns(stated)
-        self._combine_columns(stated)
+            self.fields = match_columns(self.summaries, schema, self.named, self.names, self._ranked)
+        self._set_aside_assigned()
+        self._combine_columns(given.stated)
+        self._report_missing_headers()
 
-    def _match_columns(self, stated: Mapping[int, ColumnRule]) -> None:
-        """Set `named` and `fields`. The user's rules, in `stated`, count like `--column`, and override a profile's."""
-        chosen = as_lists(self.options.columns)
-        self.named = named_columns(self.header, self.schema, chosen)
-        self.options_matched += [self.header[c] for found in self.named.values() for c in found]
-        by_flag = {c for found in self.named.values() for c in found}
-        self.rules = {c: rule for c, rule in self.rules.items() if c in stated or c not in by_flag}
-        self._by_profile: dict[int, tuple[str, int]] = {}
-        by_rule: dict[str, list[int]] = {}
-        for place, (c, rule) in enumerate(self.rules.items()):
-            field = self.schema.vocabulary.get(normal_form(rule.field), [IGNORE])[0]
-            if rule.field and "(" in rule.field:
-                self._unit_titles[c] = rule.field
-            if rule.field == IGNORE or (rule.combinations and not rule.field):
-                self.named.setdefault(IGNORE, []).append(c)
-            elif rule.field and field != IGNORE and c in stated and stated[c].field:
-                by_rule.setdefault(field, []).append(c)
-            elif rule.field and field != IGNORE:
-                self._by_profile[c] = field, place - len(self.rules)
-        self.named |= by_rule
-        self.fields = match_columns(self.profiles, self.schema, self.named, self.names, self._by_profile)
-        # Of several columns that a profile lists for one field, the first counts.
-        spare = [c for c, (field, _) in self._by_profile.items() if field not in self.schema.repeatable]
-        self.set_aside(
-            (c for c in spare if c in self.other_columns and not self.profiles[c].count_of(self.names)), NOT_NEEDED
-        )
+    def _set_aside_assigned(self) -> None:
+        """Mark as read the columns that a rule uses, and those whose field the user or a profile gives to another."""
         for field, found in self.named.items():
             self.set_aside(found, "ignored" if field == IGNORE else field)
-            self.set_aside(() if field in self.schema.repeatable else self.fitting(field), NOT_NEEDED)
+        for field in {*self.named, *(field for field, _ in self._ranked.values())}.difference(self.schema.repeatable):
+            may_hold_nodes = field == self.schema.keys.node and field not in self.named
+            self.set_aside([] if may_hold_nodes else self.fitting(field), NOT_NEEDED)
         self.set_aside((c for c in self.other_columns if c in self.rules and self.rules[c].filters), "chooses rows")
+
+    def _report_missing_headers(self) -> None:
+        """Issue a notice for each field that is read from another column than the one that `--column` names."""
+        chosen = as_lists(self.options.columns)
         for field in (field for field in chosen if field in self.fields and field not in self.named):
             if not is_recording():  # Otherwise the job checks the headers against all its tables.
                 notify(
@@ -130,9 +107,9 @@ class InputTable(Grid):
             items = list(dict.fromkeys(labels[np.unique(codes[rows])]))
         self.notify(code, message, "question", c=c, answers=answers, affected_items=items if all(items) else ())
 
-    def adopt(self, field: str, fits: Callable[[Profile], object]) -> None:
-        """Assign a field that has no column to the unread column whose profile `fits`, if exactly one does."""
-        fitting = [c for c in self.other_columns if fits(self.profiles[c])] if field not in self.fields else []
+    def adopt(self, field: str, fits: Callable[[ColumnSummary], object]) -> None:
+        """Assign a field that has no column to the unread column whose summary `fits`, if exactly one does."""
+        fitting = [c for c in self.other_columns if fits(self.summaries[c])] if field not in self.fields else []
         if len(fitting) == 1:
             self.fields[field] = fitting[0]
 
@@ -142,27 +119,32 @@ class InputTable(Grid):
         Nothing changes if the user named the field's column, or if its present column holds any of the names.
         """
         found = self.fields.get(field)
-        if field in self.named or (found is not None and self.profiles[found].count_of(names)):
+        if field in self.named or (found is not None and self.summaries[found].count_of(names)):
             return
-        counts = {c: self.profiles[c].count_of(names) for c in self.other_columns}
+        counts = {c: self.summaries[c].count_of(names) for c in self.other_columns}
         # Names may be numbers that also occur among quantities, so a numeric column must hold nothing else.
         fitting = [
             c
             for c, count in counts.items()
-            if count and (count == self.profiles[c].distinct or not self.profiles[c].holds_numbers)
+            if count and (count == self.summaries[c].distinct or not self.summaries[c].holds_numbers)
         ]
         if fitting:
             self.fields[field] = max(fitting, key=counts.__getitem__)
 
+    def unassign_if_unfit(self, field: str, fits: Array) -> None:
+        """Leave a field's column unread if any filled cell is not in the mask `fits`, unless the user named it."""
+        if field not in self.named and (self.filled_in(field) & ~fits).any():
+            del self.fields[field]
+
     def fitting(self, field: str) -> list[int]:
         """Return the unread columns whose headers are synonyms of `field`, or that a profile assigns to it."""
         words = self.schema.vocabulary
-        found = {c: self._by_profile.get(c) or field_of(self.header[c], words) for c in self.other_columns}
+        found = {c: self._ranked.get(c) or field_of(self.header[c], words) for c in self.other_columns}
         return [c for c, pair in found.items() if pair and pair[0] == field]
 
     def listed_columns(self, field: str) -> list[int]:
         """Return the columns that the user or a profile lists for a field, or else its one column, if it has any."""
-        by_profile = [c for c, (its_field, _) in self._by_profile.items() if its_field == field]
+        by_profile = [c for c, (its_field, _) in self._ranked.items() if its_field == field]
         by_profile = by_profile if field not in ("on_hand", "unusable") else []  # Those are alternatives, not parts.
         columns = self.named.get(field) or by_profile or ([self.fields[field]] if field in self.fields else [])
         self.set_aside(columns, field)
@@ -213,7 +195,7 @@ class InputTable(Grid):
         for field in fields or self.schema.required:
             if field not in self.fields:
                 self.refuse_misspellings([field])
-                fitting = [c for c in self.other_columns if _may_be(field, self.profiles[c])]
+                fitting = [c for c in self.other_columns if _may_be(field, self.summaries[c])]
                 example = self.header[fitting[0]] if len(fitting) == 1 else "HEADER"
                 raise InputError(
                     f"{self.place} has no {field} column; its headers are {listing(filter(None, self.header), 12)}. "
@@ -225,7 +207,8 @@ class InputTable(Grid):
         """Raise InputError if an unread column's header looks like the misspelt name of one of the `absent` fields."""
         for c in self.other_columns:
             title = self.header[c]
-            if field := misspelt_field(title, [field for field in absent if field != title]):
+            is_known = field_of(title, self.schema.vocabulary) is not None
+            if not is_known and (field := misspelt_field(title, absent)):
                 raise InputError(
                     f"{self.place}: unknown column {title!r}. Did you mean {field!r}? Rename it, or give --column "
                     f"'{field}={title}'.",
@@ -262,7 +245,7 @@ class InputTable(Grid):
         )
 
 
-def _may_be(field: str, column: Profile) -> bool:
+def _may_be(field: str, column: ColumnSummary) -> bool:
     """Return whether the column's cells suit a missing field, so that an error may suggest the column for it."""
     if field in ("quantity", "mean", "on_hand"):
         return column.may_be_quantity

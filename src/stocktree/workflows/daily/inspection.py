@@ -105,7 +105,7 @@ def _reading(table: InputTable, asked: set[tuple[str | None, str | None]]) -> Ta
         if (table.place, table.header[c]) in asked:
             text += ": QUESTION"
         columns.append(ColumnReading(table.titles[c], field, text, table.samples(c, _SAMPLES)))
-    profiles = [system.name for system in table.systems]
+    profiles = [profile.name for profile in table.profiles]
     return TableReading(table.place, table.schema.key, profiles, table.size, dict(table.left_out), columns)
 
 

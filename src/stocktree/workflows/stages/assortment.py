@@ -35,6 +35,7 @@ class Assortment:
         ]
         listed = [item for table in self._tables for item in table.items]
         self.known = Names(dict.fromkeys([*known.index, *listed]), parents)
+        self.currency = next((table.currency for table in self._tables if table.currency), settings.options.currency)
         self.services = {item for table in self._tables for item in table.services}
         vendors = [node.vendor for node in inputs.spec.nodes] + [
             name for table in self._tables for _, name in table.links("vendor")

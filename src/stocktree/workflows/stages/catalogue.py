@@ -253,7 +253,8 @@ class DailyCatalogue(ItemSource):
     def __init__(self, settings: DailySettings, today: When | None = None) -> None:
         """Open the tables and the lanes. Only the history before `today` is used."""
         super().__init__(settings.network, settings, forecasts=True)
-        lanes = [] if settings.lanes is None else read_lanes(settings.lanes, settings.options, self.assortment.units)
+        options = replace(settings.options, currency=self.assortment.currency)
+        lanes = [] if settings.lanes is None else read_lanes(settings.lanes, options, self.assortment.units)
         self.sharing = Sharing(lanes, settings.budget)
         if self.sharing and settings.item is not None and len(self.history.items) > 1:
             raise InputError("on lanes and under a budget, an item's order depends on all the others. Drop --item.")

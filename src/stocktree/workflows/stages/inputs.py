@@ -80,8 +80,10 @@ class Inputs:
         """
         history, forecast, bill = settings.history, settings.forecast_table, settings.bill
         options, item, overrides = settings.options, settings.item, settings.network_overrides
-        drop = settings.drop if isinstance(settings, DailySettings) else None
-        rules = HistoryRules.checked(settings.missing, settings.since, settings.keep, drop)
+        drop = settings.drop if isinstance(settings, DailySettings) else ()
+        rules = HistoryRules.checked(
+            settings.missing, settings.since, settings.keep, drop, is_daily=isinstance(settings, DailySettings)
+        )
         stated: NetworkSpec | NodeTable | None = open_instance(network, options.encoding)
         if stated is None:
             bill = network if bill is None and has_sheet(network, BILL) else bill  # type: ignore[arg-type, assignment]

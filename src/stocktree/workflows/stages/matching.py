@@ -38,9 +38,9 @@ def _with_item_column(options: ReadOptions, sales: InputTable, catalogue: Stocke
     matched = sum(map(stocked.knows, catalogue.history.items))
     if "item" in sales.named or 2 * matched > min(len(stocked.index), len(catalogue.history.items)):
         return options
-    counts = {c: sales.profiles[c].count_of(stocked) for c in sales.other_columns if sales.header[c]}
+    counts = {c: sales.summaries[c].count_of(stocked) for c in sales.other_columns if sales.header[c]}
     best = max(counts, key=counts.__getitem__, default=None)
-    if best is None or counts[best] <= 2 * matched or 2 * counts[best] < sales.profiles[best].distinct:
+    if best is None or counts[best] <= 2 * matched or 2 * counts[best] < sales.summaries[best].distinct:
         return options
     message = f"{sales.place}: the items are read from {sales.header[best]!r}, which names them as the stock does."
     notify("item-column-chosen", message, table=sales.place, column=sales.header[best])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from stocktree._support.aliases import PathLike
 from stocktree.errors import InputError, choice, located, suggestion
 from stocktree.io.tables.decoding import decode, read_bytes
-from stocktree.io.tables.rules import ColumnRule, checked_rules, columns_headed
+from stocktree.io.tables.rules import IGNORE, ColumnRule, checked_rules, columns_headed
 
 MEANINGS = ("sale", "return", "no-sale", "usable", "unusable", "open", "closed", "active", "discontinued", "service")
 NO_PROFILE = "none"
@@ -20,11 +20,19 @@ class SystemProfile(NamedTuple):
 
     name: str
     recognised_by: Sequence[str]
-    """Headers that only this system writes. A table that has any of them is read with the profile."""
+    """Headers that only this system writes. A table that has two of them is read with the profile."""
     rules: Mapping[str, Mapping[str, ColumnRule]]
     """The column rules by table and header."""
     labels: Mapping[str, Sequence[str]]
     """The statuses or types that have each meaning. A # in one stands for any digit."""
+
+    def typical_in(self, header: Sequence[str]) -> list[str]:
+        """Return those of the typical headers that a table has. A technical name such as "product_id" must be exact."""
+        return [
+            title
+            for title in self.recognised_by
+            if (title in header if title.islower() else columns_headed(title, header))
+        ]
 
 
 @functools.cache
@@ -49,14 +57,27 @@ def profiles_for(header: Sequence[str], named: PathLike | None) -> list[SystemPr
     chosen = None if named is None else profile_named(named)
     if named is not None and chosen is None:
         return []
-    recognised = [
-        profile
-        for profile in bundled_profiles().values()
-        if profile != chosen and any(columns_headed(title, header) for title in profile.recognised_by)
-    ]
+    found = [each for each in bundled_profiles().values() if each != chosen and len(each.typical_in(header)) > 1]
     # A profile for one of a system's reports has the longer name, and overrides the system's general profile.
-    recognised.sort(key=lambda profile: -len(profile.name))
-    return [chosen, *recognised] if chosen else recognised
+    found.sort(key=lambda profile: -len(profile.name))
+    return [chosen, *found] if chosen else found
+
+
+def lone_header_rules(header: Sequence[str], named: PathLike | None) -> list[dict[str, dict[str, ColumnRule]]]:
+    """Return each bundled profile's rules that give a field to its own typical headers in a table with this header.
+
+    One such header is too little to tell the system by, but says what its own column holds.
+    """
+    found = []
+    for profile in () if named == NO_PROFILE else bundled_profiles().values():
+        typical = profile.typical_in(header)
+        found.append(
+            {
+                table: {title: rule for title, rule in rules.items() if title in typical and rule.field != IGNORE}
+                for table, rules in profile.rules.items()
+            }
+        )
+    return found
 
 
 def _read(path: PathLike) -> SystemProfile:

@@ -12,11 +12,12 @@ from stocktree._support.aliases import Array
 from stocktree._support.answers import answer
 from stocktree.errors import InputError
 from stocktree.io.tables.cells import BLANKS, as_text, is_total, readings, without_noise
-from stocktree.io.tables.columns import Profile
+from stocktree.io.tables.columns import ColumnSummary
 from stocktree.io.tables.headers import HeaderVocabulary, normal_form
 from stocktree.io.tables.measures import Measure, as_unit, split_cell, split_header
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.options import ReadOptions
+from stocktree.io.tables.rules import EVERY_TABLE
 from stocktree.io.tables.sheets import Column, Sheet
 from stocktree.io.tables.workbook import UNCALCULATED
 from stocktree.notices import Severity, notify
@@ -28,7 +29,7 @@ class NoRows(InputError):
     """The error for a table that has a header but no rows of data."""
 
 
-class Grid:
+class CellTable:
     """The non-empty rows of one table.
 
     Throughout, `c` is a column's index, and `row` counts from 0 among the rows that have not been dropped.
@@ -40,7 +41,7 @@ class Grid:
         names: The names of the network's nodes.
         day_zero: The day from which dates that are bare serial numbers count.
         columns: The indices of the columns that have a title or any cell.
-        profiles: What each column's title and cells suggest that it holds.
+        summaries: What each column's title and cells suggest that it holds.
         size: The number of rows that have not been dropped.
         left_out: The number of rows that have been dropped for each reason.
     """
@@ -55,8 +56,8 @@ class Grid:
         self._unit_titles: dict[int, str] = {}
         self._find_filled()
         self._units = self._read_second_header(words)
-        self.profiles = [
-            Profile(title, Column(codes[self._rows], labels))
+        self.summaries = [
+            ColumnSummary(title, Column(codes[self._rows], labels))
             for title, (codes, labels) in zip(self.header, self._columns, strict=True)
         ]
 
@@ -128,7 +129,7 @@ class Grid:
         """Put these cells, with a code for each row, in place of those of column `c`."""
         codes = np.zeros(len(self._columns[c].codes), np.int32)
         codes[self._rows] = column.codes
-        self._columns[c], self.profiles[c] = Column(codes, column.labels), Profile(self.header[c], column)
+        self._columns[c], self.summaries[c] = Column(codes, column.labels), ColumnSummary(self.header[c], column)
         self._texts.pop(c, None)
 
     def fill_from(self, c: int, sources: Array) -> None:
@@ -204,8 +205,10 @@ class Grid:
         """Return column `c` as codes and sorted distinct texts. An empty cell is an error that names `field`."""
         codes, labels = in_use(self.texts(c))
         if (labels == "").any():
+            keys = ("column_rules", EVERY_TABLE, self.titles[c])
             raise InputError(
-                f"{self.cell(int((codes == 0).argmax()), c)}: the {field} is empty. Fill it in, or remove the row."
+                f"{self.cell(int((codes == 0).argmax()), c)}: the {field} is empty. Fill it in, or remove the row.",
+                answers=[answer(keys, {"fill_down": True}, f"An empty cell has the {field} of the row above it.")],
             )
         return Column(codes, labels)
 
@@ -216,7 +219,7 @@ class Grid:
 
     def filled_anywhere(self, c: int) -> bool:
         """Return whether any row has any text in column `c`."""
-        return self.profiles[c].distinct > 2 or bool(self.filled(c).any())
+        return self.summaries[c].distinct > 2 or bool(self.filled(c).any())
 
     def filled(self, c: int) -> Array:
         """Return a mask of the rows that have any text in column `c`."""

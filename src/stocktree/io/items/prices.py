@@ -1,0 +1,45 @@
+"""Deciding which of an item table's columns on discounts, tiers and dates are clear enough to be read."""
+
+import re
+
+import numpy as np
+
+from stocktree.io.tables.columns import words_of
+from stocktree.io.tables.keyed import KeyedTable
+from stocktree.io.tables.rule_steps import calculate
+
+
+def leave_unclear_terms_unread(table: KeyedTable) -> None:
+    """Unassign the optional columns whose cells do not suit their field, and convert prices that are in cents."""
+    for field in ("discount", "tier_from", "receiving_time", "unit_factor"):
+        if field in table.fields:
+            table.unassign_if_unfit(field, ~np.isinf(table.numbers([table.fields[field]], strict=False)[0]))
+    if "valid_from" in table.fields and table.summaries[table.fields["valid_from"]].holds_words:
+        table.unassign_if_unfit("valid_from", np.zeros(table.size, bool))
+    if "lead_time" not in table.fields:
+        table.unassign_if_unfit("receiving_time", np.zeros(table.size, bool))
+    c = table.fields.get("unit_cost")
+    if c is not None and c not in table.rules and re.search(r"\b(cents|pence)\b", words_of(table.header[c])):
+        calculate(table, c, np.divide, np.full(table.size, 100.0))
+
+
+def settle_discount(table: KeyedTable) -> None:
+    """Leave a column of discounts unread unless it surely holds percentages that the price does not include yet."""
+    if (c := table.fields.get("discount")) is None:
+        return
+    has_sign = any("%" in label for label in table.texts(c).labels)
+    in_percent = table.measure(c).percent or "percent" in words_of(table.header[c])
+    is_clear = has_sign or (in_percent and (table.numbers([c], strict=False) >= 1).any())
+    if "net" in words_of(table.title("unit_cost")).split() and "discount" not in table.named:
+        table.set_aside([table.fields.pop("discount")], "not needed, because the price is net")
+    elif not is_clear and "discount" not in table.named:
+        del table.fields["discount"]
+    else:  # A bare 0.5 is then half a percent, and not a half.
+        calculate(
+            table, c, np.divide, np.where(table.rows_with(c, filter(_is_bare, table.texts(c).labels)), 100, np.nan)
+        )
+
+
+def _is_bare(text: str) -> bool:
+    """Return whether a cell lacks a percent sign."""
+    return "%" not in text
