@@ -28,7 +28,13 @@ STOCK["on_hand"] = 4
 def test_the_three_functions_take_the_same_tables_and_settings():
     orders, backtest, batch = (set(inspect.signature(f).parameters) for f in (st.orders, st.backtest, st.solve_batch))
     assert orders - backtest == {"stock", "open_orders", "customer_orders", "sold_out", "time_limit"}
-    assert orders - batch == orders - backtest | {"today", "lanes", "budget", "drop"}  # a batch plans each item alone
+    assert orders - batch == orders - backtest | {
+        "today",
+        "lanes",
+        "accept",
+        "budget",
+        "drop",
+    }  # a batch plans each item alone
     assert backtest - orders == {"periods", "cover"}
     # A daily plan is made afresh, from a forecast, and always with safe levels.
     assert batch - orders == {"out", "horizon", "after_horizon", "fit", "method"}
