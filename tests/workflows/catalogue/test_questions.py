@@ -32,6 +32,11 @@ CASES = {
         {"history": SALES.replace("-01,Mug", "-01,MUG")},
         USUAL,
     ),
+    "a line twice in two spellings": ({"open_orders": "PO,Line,Item,Qty / P1,1,Mug,10 / P1,1,MUG,10"}, TEN_COMING),
+    "an unknown purchase unit": (
+        {"items": "Item,Vendor,Purchase unit,Max order / Mug,Ash,Roll,2"},
+        {"Mug": 10, "Jug": 10},
+    ),
     "equal order lines": ({"open_orders": "PO,Item,Qty / P1,Mug,10 / P1,Mug,10"}, TEN_COMING),
     "a week that is exported twice": ({"history": SALES + " / " + " / ".join(SALES.split(" / ")[-14:])}, USUAL),
     "one item's totals twice": (

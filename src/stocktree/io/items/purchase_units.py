@@ -7,16 +7,21 @@ import numpy as np
 from stocktree._support.aliases import Array
 from stocktree._support.answers import BLANK
 from stocktree.errors import listing
-from stocktree.io.tables.cases import case_size_field, holds_several, is_single_piece, size_in
+from stocktree.io.tables.cases import case_size_field, is_single_piece, size_in
 from stocktree.io.tables.columns import words_of
 from stocktree.io.tables.table import InputTable
+
+_MEASURE = re.compile(
+    r"(k|kilo|m|milli|c)?(g|gr|gram|l|ltr|lit(re|er)|m|met(re|er))s?|m[23²³]|lbs?|oz|ft|t|pairs?", re.IGNORECASE
+)
+"""The units of weight, volume or length, in which an item is usually sold as well as bought."""
 
 
 def purchase_unit_sizes(table: InputTable) -> Array:
     """Return the number of stock units in the purchase unit of each row of an item table, or NaN if it has none.
 
     The size is the row's conversion factor, or the one that a purchase unit such as "Pack of 6" states. There is a
-    question if such a unit holds several pieces and nothing gives their number.
+    question if a unit may hold several pieces and nothing gives their number.
     """
     factors = table.number_fields(["unit_factor"], strict=False).get("unit_factor", np.zeros(table.size))
     sizes = np.where((factors > 0) & np.isfinite(factors), factors, np.nan)
@@ -28,7 +33,12 @@ def purchase_unit_sizes(table: InputTable) -> Array:
     if c is None or not (is_named or re.search(r"purch|order|buy|vendor|supplier|\bpo\b", words_of(table.header[c]))):
         return sizes
     units = np.array(table.text_list("uom"), object)
-    is_open = np.isnan(sizes) & table.rows_with(c, filter(holds_several, set(units)))
+    is_open = (
+        np.isnan(sizes)
+        & table.filled(c)
+        & ~is_single_piece(table)
+        & ~table.rows_with(c, filter(_MEASURE.fullmatch, set(units)))
+    )
     if size_field := case_size_field(table):
         is_open &= ~(table.numbers([table.fields[size_field]], strict=False)[0] > 0)
     for other in [

@@ -8,6 +8,7 @@ import pandas as pd
 from stocktree._support.aliases import Array
 from stocktree._support.answers import answer
 from stocktree.io.tables.columns import words_of
+from stocktree.io.tables.headers import letters_of
 from stocktree.io.tables.rules import EVERY_TABLE
 from stocktree.io.tables.table import InputTable
 
@@ -94,8 +95,15 @@ def _line_identity(table: InputTable, rows: Array) -> Array | None:
     if not documents and len(pd.unique(_row_keys(table, lines))) < _IDENTIFIES * len(pd.unique(rows)):
         return None
     table.set_aside([*lines, *documents], "tells the lines apart")
-    keys = [table.fields[field] for field in table.schema.keys if field in table.fields]
-    return _row_keys(table, [*lines, *documents, *keys])
+    _, node, date = table.schema.keys
+    identity = _row_keys(
+        table, [*lines, *documents, *(table.fields[field] for field in (node, date) if field in table.fields)]
+    )
+    if "item" not in table.fields:
+        return identity
+    codes, labels = table.texts(table.fields["item"])
+    items = pd.factorize(np.array(list(map(letters_of, labels)), object))[0][codes]  # Spelling makes no other line.
+    return np.asarray(pd.factorize(identity)[0] * len(labels) + items)
 
 
 def _has_codes(table: InputTable, c: int) -> bool:
