@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from stocktree._support.aliases import Array
-from stocktree._support.answers import answer
+from stocktree._support.answers import BLANK, answer
 from stocktree.errors import InputError
 from stocktree.io.tables.cells import BLANKS, as_text, is_total, readings, without_noise
 from stocktree.io.tables.columns import ColumnSummary
@@ -272,7 +272,12 @@ class CellTable:
         mixed = readings(labels[codes[row]]) != (None, None)
         advice = "Use one decimal mark throughout, or check --decimal." if mixed else "Correct it, or leave it empty."
         what = "a number like the others" if mixed else "a number"
-        return InputError(f"{self.cell(row, c)}: {labels[codes[row]]!r} is not {what}. {advice}")
+        text, keys = labels[codes[row]], ("column_rules", EVERY_TABLE, self.titles[c])
+        answers = [
+            answer(keys, {"map": {text: BLANK}}, "Enter the number that it stands for."),
+            answer(keys, {"map": {text: ""}}, "Read it as an empty cell."),
+        ]
+        return InputError(f"{self.cell(row, c)}: {text!r} is not {what}. {advice}", answers=answers * (len(text) < 100))
 
     def _readings(self, c: int, known: dict[str, Any]) -> tuple[Array, Array]:
         """Return the values of the distinct cells of column `c`, and a mask of the valid ones, by [decimal mark, cell].

@@ -11,6 +11,7 @@ from stocktree.io.tables.cases import holds_several, unit_of
 from stocktree.io.tables.cell_table import in_use
 from stocktree.io.tables.cells import BLANKS
 from stocktree.io.tables.columns import words_of
+from stocktree.io.tables.headers import field_of
 from stocktree.io.tables.measures import CURRENCIES, as_unit
 from stocktree.io.tables.suspicions import (
     GOODS,
@@ -38,6 +39,7 @@ _QUANTITY_FIELDS = {
     "lanes": ("min_units", "min_value", "order_cost", "truck_units", "max_trucks"),
 }
 """By table, the fields that are offered for a column of numbers whose header says nothing."""
+_DURATION = re.compile(r"\d+ ?([dwt]|days?|weeks?|tage?|wochen?)", re.IGNORECASE)
 _STATE = re.compile(r"^(is|can|has been|do not|not?)\b|activ|clos|done|valid|exclu|stock|purchas|buy|test|post|approv")
 """Words that make a flag in a history or an item table worth a question. Most flags there only describe."""
 
@@ -111,6 +113,8 @@ class UnreadColumn:
             return Doubt("the currency of the prices", ("currency",))
         if "lead_time" in fields and all((unit := as_unit(label)) and unit.time for label in labels):
             return Doubt("the unit of the lead time", ("lead_time_unit",))
+        if self._key == "items" and "lead_time" not in table.fields and all(map(_DURATION.fullmatch, labels)):
+            return Doubt("a lead time", ("lead_time",))
         if "uom" in fields and any(map(holds_several, labels)):
             is_new = not set(map(unit_of, labels)) <= set(map(unit_of, set(table.text_list("uom"))))
             return Doubt("the unit in which a row counts", ("uom",)) if is_new else None
@@ -137,12 +141,9 @@ class UnreadColumn:
         return None
 
     def _if_unfamiliar(self) -> Doubt | None:
-        """Return a doubt about any column that sorts the rows, if the table's headers are not in words that we know.
-
-        They are not if the user had to name the column of its items or of a field that it must have.
-        """
+        """Return a doubt about any column that sorts the rows, if the table's headers are not in words that we know."""
         table, summary, schema = self.table, self.summary, self.table.schema
-        if not table.named.keys() & {schema.keys.item, *schema.required} or summary.holds_dates or self.holds_figures:
+        if not _is_unfamiliar(table) or summary.holds_dates or self.holds_figures:
             return None
         if self._key == "items" and all(len(text.split()) <= 2 for text in table.samples(self.c, _MOST_KINDS)):
             has_digits = all(re.match(r"\d", text) for text in table.samples(self.c, _MOST_KINDS))
@@ -150,7 +151,8 @@ class UnreadColumn:
         item = table.fields.get(schema.keys.item)
         describes_item = item is not None and summary.pairs_with(table.summaries[item]) and self._key not in ORDERS
         is_sorting = self._key in GOODS and 1 < len(self.kinds) <= _FEW_KINDS and not describes_item
-        return Doubt(STATUS) if is_sorting else None
+        are_numbers_of_orders = len(self.kinds) == table.size and all(re.search(r"\d", kind) for kind in self.kinds)
+        return Doubt(STATUS) if is_sorting and not are_numbers_of_orders else None
 
     def _may_be_missing_price(self) -> bool:
         """Return whether the column holds costs or prices in an item table from which no price is read."""
@@ -174,6 +176,14 @@ class UnreadColumn:
         c = table.fields.get(table.schema.keys.node)
         named = _node_numbers(table, self.c)
         return c is None or bool(((named >= 0) & (named != _node_numbers(table, c))).any())
+
+
+def _is_unfamiliar(table: InputTable) -> bool:
+    """Return whether the user had to name a table's item column or a required one, or few of its headers are known."""
+    titles = [table.header[c] for c in table.columns]
+    known = [title for title in titles if field_of(title, table.schema.vocabulary) or is_harmless(title, "")]
+    was_named = table.named.keys() & {table.schema.keys.item, *table.schema.required}
+    return bool(was_named) or (not table.profiles and 3 * len(known) < len(titles))
 
 
 def _node_numbers(table: InputTable, c: int) -> Array:
