@@ -47,6 +47,17 @@ class Moments(NamedTuple):
         added = np.maximum(least - self.mean, 0.0)
         return Moments(self.mean + added, self.variance + unit * added + added**2)
 
+    def moved_to(self, mean: Array, unit: float) -> "Moments":
+        """Return the moments with another mean, as if more or fewer customers of the same kind were expected.
+
+        The part of the variance that is due to chance grows with the mean, and the part that is due to an error in
+        the level grows with its square. Where no demand was expected, the new demand is taken to be a rough guess.
+        """
+        beyond_poisson = divided(np.maximum(self.variance - unit * self.mean, 0.0), self.mean**2, np.inf)
+        of_level = np.minimum(beyond_poisson, _GUESSED_VARIATION**2)
+        of_chance = divided(self.variance - of_level * self.mean**2, self.mean, unit)
+        return Moments(mean, np.where(mean == self.mean, self.variance, of_chance * mean + of_level * mean**2))
+
 
 def measured_moments(
     forecast: Array, errors: Errors, unit: float, odds: float, peers_scores: Array | None, is_users: Array

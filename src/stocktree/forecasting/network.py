@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stocktree._core.forecasting import running_means
 from stocktree._support.aliases import Array
 from stocktree.forecasting.coverage import spread_correction
-from stocktree.forecasting.forecast import Past, forecast_of, without_events
-from stocktree.forecasting.layout import layout_of, mean_cost, periods_needed
+from stocktree.forecasting.forecast import ItemForecast, Past, forecast_of, without_events
+from stocktree.forecasting.layout import Layout, layout_of, mean_cost, periods_needed
 from stocktree.forecasting.moments import Moments
-from stocktree.forecasting.outcomes import Prospect, joint_shapes, outcomes_of, share_of_history
+from stocktree.forecasting.outcomes import Prospect, Shapes, joint_shapes, outcomes_of, share_of_history
+from stocktree.forecasting.seasons import divided
 from stocktree.model.node import Node
 from stocktree.model.units import decimal_places
 
@@ -55,13 +57,52 @@ def usual_horizon(nodes: Sequence[Node], past: Past) -> int:
     return periods_needed(nodes, past.length) + _LOOK_AHEAD + min(math.ceil(longest), _LONGEST_LOT)
 
 
-def demand_to_come(
-    nodes: Sequence[Node], past: Past, periods: int, unit: float | None, *, goes_on: bool
-) -> ForecastDemand:
-    """Forecast an item's demand, and return a table of joint outcomes for its stores in each of the next `periods`.
+class Outlook(NamedTuple):
+    """An item's forecast with all that is needed to build its outcomes. It may still be changed before that."""
+
+    stores: Sequence[str]
+    layout: Layout
+    unit: float
+    forecast: ItemForecast
+    shapes: Shapes
+    prospect: Prospect
+
+    @property
+    def mean(self) -> Array:
+        """The mean of the outcomes by [period, store], which lies between the forecast and the past sales."""
+        moments, _, past_multiple, share = self.prospect
+        past = np.where(np.isnan(self.shapes.sales), moments.mean[:, None], past_multiple[:, None] * self.shapes.sales)
+        return np.asarray((past_multiple > 0) * (moments.mean + share * (past.mean(axis=1) - moments.mean)))
+
+    def with_mean(self, mean: Array) -> "Outlook":
+        """Return the outlook with `mean`, by [period, store], wherever that is not NaN. Errors grow with the mean."""
+        (moments, least, past_multiple, share), is_given = self.prospect, ~np.isnan(mean)
+        moved = moments.moved_to(np.where(is_given, mean, moments.mean), self.unit)
+        usual = running_means(self.shapes.sales)[1][-1]
+        past_multiple = np.where(is_given, mean / np.where(usual > 0, usual, 1.0), past_multiple)
+        least = np.where(is_given, divided(least, moments.variance, 1.0) * moved.variance, least)
+        share = np.where(is_given.any(axis=0) & (usual == 0), 0.0, share)
+        return self._replace(prospect=Prospect(moved, least, past_multiple, share))
+
+    def renewed_each_period(self) -> "Outlook":
+        """Return the outlook of a planner who will forecast again in every period.
+
+        That planner never orders on a forecast that is older than the periods that an order covers. The variance of
+        later periods is therefore limited to the average of those first periods, relative to the size of the forecast.
+        """
+        (mean, variance), size = self.prospect.moments, self.forecast.errors.scale**2
+        is_near = (mean > 0).cumsum(axis=0) <= self.layout.periods_needed
+        near, near_size = ((each * is_near * (mean > 0)).sum(axis=0) for each in (variance, size))
+        limited = np.where(is_near, variance, np.minimum(variance, size * divided(near, near_size)))
+        least = np.minimum(self.prospect.least_variance, self.forecast.steady.weight * limited)
+        return self._replace(prospect=self.prospect._replace(moments=Moments(mean, limited), least_variance=least))
+
+
+def outlook_of(nodes: Sequence[Node], past: Past, periods: int, unit: float | None, *, goes_on: bool) -> Outlook:
+    """Forecast an item's demand at its stores in each of the next `periods`.
 
     The forecast and its past errors are mixed with a model of steady demand, as far as the sales support that model.
-    Outcomes are multiples of `unit`, which by default follows the decimals of the sales. Set `goes_on` if the last
+    Outcomes will be multiples of `unit`, which by default follows the decimals of the sales. Set `goes_on` if the last
     period will repeat after the horizon, so that it is made an ordinary period.
     """
     layout = layout_of(tuple(nodes), past.length)
@@ -69,7 +110,6 @@ def demand_to_come(
     forecast = forecast_of(past, layout, periods, unit, goes_on)
     errors, steady, window = forecast.errors, forecast.steady, min(layout.periods_needed, periods)
     moments, shapes = forecast.moments, joint_shapes(errors, past.sales)
-    rare = _rare_demands(past.stores, moments, (steady.weight > 0.5) & (unit == 1))
 
     if not forecast.heeded:  # Effects that were fitted to the same sales would hide the misses.
         correction = spread_correction(forecast.means[-1], moments, shapes.deviations, errors, window, layout.odds)
@@ -81,11 +121,17 @@ def demand_to_come(
     # Measured errors may stem from times of far higher sales, so only the steady model's variance is kept in full.
     least_variance = steady.weight * moments.variance
     prospect = Prospect(moments, least_variance, forecast.is_open, history_share * (1 - steady.weight))
-    columns = [np.flatnonzero([store in echelon for store in past.stores]) for echelon in layout.echelons]
-    values, weights = outcomes_of(prospect, shapes, errors, columns, unit)
-    return ForecastDemand(
-        values, weights, rare, moments.mean - without_events(moments.mean, forecast.lift), forecast.heeded
-    )
+    return Outlook(past.stores, layout, unit, forecast, shapes, prospect)
+
+
+def demand_to_come(outlook: Outlook) -> ForecastDemand:
+    """Return a table of joint outcomes for the outlook's stores in each of its periods."""
+    stores, layout, unit, forecast, shapes, prospect = outlook
+    rare = _rare_demands(stores, prospect.moments, (forecast.steady.weight > 0.5) & (unit == 1))
+    columns = [np.flatnonzero([store in echelon for store in stores]) for echelon in layout.echelons]
+    values, weights = outcomes_of(prospect, shapes, forecast.errors, columns, unit)
+    from_events = forecast.moments.mean - without_events(forecast.moments.mean, forecast.lift)
+    return ForecastDemand(values, weights, rare, from_events, forecast.heeded)
 
 
 def _rare_demands(stores: Sequence[str], moments: Moments, eligible: Array) -> dict[str, dict[str, Array]]:

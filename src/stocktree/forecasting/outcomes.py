@@ -46,8 +46,8 @@ class Prospect(NamedTuple):
     moments: Moments
     least_variance: Array
     """The part of the variance that must be left after the outcomes are cut off at zero."""
-    is_open: Array
-    """The share of the period for which the store is open."""
+    past_multiple: Array
+    """The multiplier of past sales, such as the share of the period for which the store is open. At 0 nothing sells."""
     history_share: Array
     """By store, how far the outcomes move towards past sales, from 0 to 1."""
 
@@ -59,7 +59,7 @@ def outcomes_of(
 
     `echelons` holds the columns of the stores in each supplier's echelon, from the roots down.
     """
-    (mean, variances), least_variance, is_open, history_share = prospect
+    (mean, variances), least_variance, multiple, history_share = prospect
     deviations = np.multiply(np.sqrt(variances)[..., None], shapes.deviations.T, order="C")  # [period, store, outcome]
     groups = [stores for stores in echelons if len(stores) > 1]
     targets = [(stores, _echelon_variances(errors, variances.cumsum(axis=0), stores)) for stores in groups]
@@ -69,7 +69,8 @@ def outcomes_of(
     widths = np.array([np.sqrt((1 - _WIDE_SHARE * _WIDE**2) / (1 - _WIDE_SHARE)), _WIDE])
     weights = np.repeat([1 - _WIDE_SHARE, _WIDE_SHARE], _OUTCOMES) / _OUTCOMES
     past = shapes.sales.T
-    return outcome_table(mean, least_variance, deviations, past, is_open, history_share, widths, weights, unit), weights
+    table = outcome_table(mean, least_variance, deviations, past, multiple, history_share, widths, weights, unit)
+    return table, weights
 
 
 def joint_shapes(errors: Errors, sales: Array) -> Shapes:

@@ -184,6 +184,10 @@ class DailySettings(JobSettings):
         "The terms that items share on the way from a vendor or a warehouse: order costs, minimums and trucks. "
         "Where trucks limit weight or volume, the item table must give each item's."
     )
+    overrides: Source | None = table(
+        "The planner's corrections: for an `item`, perhaps a location `name`, and the periods from `date` to `until`, "
+        "a new `forecast`, a `factor` on the forecast, or today's `quantity`, with a `reason`."
+    )
     budget: float | None = setting(None, "The most that all purchases of one period may be worth.")
     drop: str | Iterable[str] = setting(
         (),

@@ -34,6 +34,7 @@ def test_the_three_functions_take_the_same_tables_and_settings():
         "accept",
         "budget",
         "drop",
+        "overrides",
     }  # a batch plans each item alone
     assert backtest - orders == {"periods", "cover"}
     # A daily plan is made afresh, from a forecast, and always with safe levels.

@@ -9,7 +9,7 @@ import stocktree as st
 from stocktree.forecasting.events import Events
 from stocktree.forecasting.forecast import Past
 from stocktree.forecasting.growth import steady_growth
-from stocktree.forecasting.network import demand_to_come
+from stocktree.forecasting.network import demand_to_come, outlook_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::stocktree.InputWarning")
 
@@ -123,7 +123,8 @@ def test_a_closure_at_the_horizons_end_does_not_last():
     events = Events({"open": np.where(np.arange(PAST + 3) == PAST + 2, 0.0, 1.0)[:, None]})
     shop = st.Node("Shop", lead_time=0, holding_cost=1, backorder_cost=19)
     past = Past(["Shop"], np.full((PAST, 1), 100.0), "week", events=events)
-    assert np.mean(demand_to_come([shop], past, 3, None, goes_on=True).values[-1]) == pytest.approx(100, abs=1)
+    demand = demand_to_come(outlook_of([shop], past, 3, None, goes_on=True))
+    assert np.mean(demand.values[-1]) == pytest.approx(100, abs=1)
 
 
 def test_an_item_table_may_have_several_kinds_of_group():

@@ -98,7 +98,7 @@ class KeyedTable(InputTable):
         self.drop_rows_without_item()
         settle_variants(self)
         if node in self.fields:
-            self._drop_other_places(self.fields[node])
+            self.drop_other_places(self.fields[node])
         for field in self.schema.required:
             if field != node or len(self.names.index) > 1:
                 self.require(field)
@@ -270,7 +270,7 @@ class KeyedTable(InputTable):
         near = difflib.get_close_matches(text.casefold(), [name.casefold() for name in self.names.index], 1, 0.75)
         return bool(near) and re.sub(r"\d", "", near[0]) != re.sub(r"\d", "", text.casefold())
 
-    def _drop_other_places(self, c: int) -> None:
+    def drop_other_places(self, c: int) -> None:
         """Drop the rows for places outside the network with a notice, or raise InputError if no row would be left.
 
         A misspelt node's row stays, and later stops its item.

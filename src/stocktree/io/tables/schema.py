@@ -204,6 +204,20 @@ IN_STOCK = TableSchema(
     required=("period", "in_stock"),
     setting="in_stock",
 )
+OVERRIDES = TableSchema(
+    "overrides",
+    sheets=("overrides", "corrections", "adjustments"),
+    headers={
+        "date": "period start start_date from from_date valid_from date_from day week month",
+        "until": "end end_date to to_date valid_to valid_until date_to until_date last_day",
+        "forecast": "new_forecast",
+        "factor": "multiplier",
+        "quantity": "order_quantity order_qty order",
+        "reason": "comment comments note notes remark why",
+        "variant": "",
+    },
+    keys=Keys(item="item", node="name", date="date"),
+)
 EVENTS = TableSchema(
     "events",
     sheets=("events", "promotions", "prices"),

@@ -22,6 +22,7 @@ from stocktree.io.sales.event_table import EventTable, vendor_key
 from stocktree.io.sales.history import sales_of
 from stocktree.io.sales.item_sales import Sales
 from stocktree.io.sales.one_offs import OneOff, find_one_offs, without_one_offs
+from stocktree.io.sales.override_table import EVERY_ITEM, Override, read_overrides
 from stocktree.io.sales.user_forecast import Forecast
 from stocktree.io.tables.cells import as_text
 from stocktree.io.tables.keyed import KeyedTable
@@ -200,7 +201,11 @@ class ItemSource:
         priors = self._peers.priors(name, periods, self._past) if self._peers and name else None
         forecast = forecast.only(foreseen) if forecast and foreseen else None
         events, one_offs = self._events_of(name, sales), self._one_offs(name, sales, forecast)
-        return Item(spec, sales, forecast, events=events, priors=priors, goods=Goods(base_prices), one_offs=one_offs)
+        return Item(spec, sales, forecast, None, events, priors, Goods(base_prices), one_offs, self._overrides_of(name))
+
+    def _overrides_of(self, name: str | None) -> tuple[Override, ...]:
+        """Return the item's overrides, which only the daily jobs have."""
+        return ()
 
     def _one_offs(self, name: str | None, sales: Sales, forecast: Forecast | None = None) -> tuple[OneOff, ...]:
         """Return the one-off bulk sales in the item's `sales`, unless the rules keep them all."""
@@ -270,7 +275,7 @@ class DailyCatalogue(ItemSource):
         A single item is planned in this process, and its error is raised instead of being returned.
         """
         count, scheduler = self.settings.workers, self.settings.scheduler
-        _ = self._dating  # Computed now, so that its notice is not attributed to an item.
+        _ = self._dating, self.overrides  # Computed now, so that their notices are not attributed to an item.
         if scheduler is None and len(self.asked_for) == 1:
             yield Workers(raising=True)
             return
@@ -296,6 +301,21 @@ class DailyCatalogue(ItemSource):
         """Return the item's sales as `ItemSource.sales` does, with the stores sorted by name."""
         sales = super().sales(name, until, sold_out)
         return sales.at(sorted(sales.stores))
+
+    @cached_property
+    def overrides(self) -> dict[str, list[Override]]:
+        """The planner's overrides by item. Those of a history without items are under ""."""
+        settings, by_item = self.settings, dict[str, list[Override]]()
+        if settings.overrides is not None:
+            planned = set(filter(None, map(self.assortment.succession.planned_as, self._items())))
+            nodes, known = self.inputs.sites.names, self.assortment.known
+            for each in read_overrides(settings.overrides, settings.options, nodes, known, planned, self.calendar):
+                by_item.setdefault(each.item, []).append(each)
+        return by_item
+
+    def _overrides_of(self, name: str | None) -> tuple[Override, ...]:
+        """Return the item's overrides, with those that hold for every item."""
+        return (*self.overrides.get(name or "", ()), *self.overrides.get(EVERY_ITEM, ()))
 
     @cached_property
     def _dating(self) -> Dating:

@@ -24,6 +24,8 @@ class Decided(NamedTuple):
     """How each node's order was loaded on its lane, by the node's name."""
     limited_by: Mapping[str, str] = MappingProxyType({})
     """For each node whose `max_shipment` in `stock` is lower than the tables state, the reason."""
+    fixed: Mapping[str, float] = MappingProxyType({})
+    """The quantities that the planner has fixed, by node. The decision includes them."""
 
 
 def decide_tree(planned: TodaysPlan, stock: Mapping[str, Any], place: str = "") -> Decided:

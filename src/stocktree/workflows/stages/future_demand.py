@@ -12,7 +12,7 @@ from stocktree.errors import InputError, listing, located
 from stocktree.forecasting.events import OPEN, PRICE, Events
 from stocktree.forecasting.forecast import Past
 from stocktree.forecasting.layout import periods_needed
-from stocktree.forecasting.network import demand_to_come, usual_horizon
+from stocktree.forecasting.network import demand_to_come, outlook_of
 from stocktree.io.networks.dated import Dating
 from stocktree.io.networks.specification import NetworkSpec
 from stocktree.io.sales.item_sales import Sales
@@ -24,7 +24,9 @@ from stocktree.model.ordering import review_cycle
 from stocktree.model.timeline import Timeline
 from stocktree.model.units import on_grid
 from stocktree.notices import notify
+from stocktree.workflows.stages.horizon import forecast_horizon
 from stocktree.workflows.stages.inputs import Item, with_known_demand
+from stocktree.workflows.stages.overrides import with_overrides
 
 _FEW_PERIODS = 8
 _UNHEARD_OF = 3
@@ -38,7 +40,9 @@ class ForecastTree(NamedTuple):
     network: Network
     from_events: Mapping[str, Array]
     """What events add to each store's mean demand, by period from today."""
-    goods: Goods = Goods()
+    goods: Goods
+    from_overrides: Mapping[str, Array]
+    """What the planner's overrides add to the mean demand of the stores that have any, by period from today."""
 
 
 def forecast_trees(item: Item) -> list[ForecastTree]:
@@ -78,29 +82,34 @@ def forecast_trees(item: Item) -> list[ForecastTree]:
             "question",
         )
 
-    stated, demands, own = spec.settings.get("horizon"), {}, None
-    horizon, from_events = stated, {}
+    needed = periods_needed(spec.nodes, sales.calendar.length) + item.projected
+    horizon = stated = spec.settings.get("horizon")
+    future, outlook, own, from_events = None, None, None, {}
     if forecast is not None:
-        _check_reach(forecast, first, periods_needed(spec.nodes, sales.calendar.length))
+        _check_reach(forecast, first, needed)
     if forecast is not None and with_sd:
         future = forecast.since(first).only(with_sd)
         horizon = horizon or future.calendar.size
-        demands = forecast_demands(future, horizon, spec.distributions)
     if stores:
         values = without_one_offs(sales, item.one_offs).at(stores).values
         given = None if forecast is None else _aligned(forecast, first, stores, len(values))
         past = Past(stores, values, sales.calendar.length, given, _events_at(item, stores), item.priors)
         goes_on = horizon is None
-        horizon = horizon or dating.horizon(spec.nodes, elapsed, usual_horizon(spec.nodes, past))
-        own = demand_to_come(spec.nodes, past, horizon, spec.settings.get("unit"), goes_on=goes_on)
+        horizon = horizon or forecast_horizon(item._replace(spec=spec), past)
+        outlook = outlook_of(spec.nodes, past, horizon, unit, goes_on=goes_on)
+        outlook = outlook.renewed_each_period() if item.projected else outlook
+        if past.events and forecast is None:
+            _report_events(past.events, outlook.forecast.heeded, elapsed)
+    outlook, future, from_overrides = with_overrides(item, outlook, future)
+    demands = forecast_demands(future, horizon, spec.distributions) if future and horizon else {}
+    if outlook:
+        own = demand_to_come(outlook)
         demands |= own.rare
         from_events = dict(zip(stores, own.from_events.T, strict=True)) if own.heeded else {}
-        if past.events and forecast is None:
-            _report_events(past.events, own.heeded, elapsed)
     if horizon and not stated:
         # The horizon must end in a steady state, so it runs past any holiday and over a whole cycle of order days.
-        due = min(max(map(len, known.values()), default=0), periods_needed(spec.nodes, sales.calendar.length) + 1)
-        horizon = max(horizon, dating.horizon(spec.nodes, elapsed, 1), due + 1)
+        due = min(max(map(len, known.values()), default=0), needed + 1)
+        horizon = max(horizon, dating.horizon(spec.nodes, elapsed, 1 + item.projected), due + 1)
         known = {name: demand[: horizon - 1] for name, demand in known.items()}
         cycle = min(review_cycle(spec.nodes, Timeline(length=sales.calendar.length)), _LONGEST_WRITTEN_CYCLE)
         spec = replace(spec, nodes=tuple(dating.node_from(node, elapsed, horizon, cycle - 1) for node in spec.nodes))
@@ -113,10 +122,8 @@ def forecast_trees(item: Item) -> list[ForecastTree]:
     joint = own and _joint_among(JointDemand(stores, own.values, own.probabilities), set(stores) - own.rare.keys())
     settings: dict[str, Any] = {"horizon": horizon, "after_horizon": spec.settings.get("after_horizon", "continue")}
     demands, joint = with_known_demand(demands, joint, known)
-    return [
-        ForecastTree(_network(tree.with_settings(**settings), demands, joint), from_events, item.goods)
-        for tree in spec.trees()
-    ]
+    networks = [_network(tree.with_settings(**settings), demands, joint) for tree in spec.trees()]
+    return [ForecastTree(network, from_events, item.goods, from_overrides) for network in networks]
 
 
 def _report_events(events: Events, used: set[str], today: int) -> None:

@@ -17,6 +17,7 @@ from stocktree.io.sales.history import HistoryRules, agreed_period, stated_sales
 from stocktree.io.sales.history_table import History
 from stocktree.io.sales.item_sales import Sales
 from stocktree.io.sales.one_offs import OneOff
+from stocktree.io.sales.override_table import Override
 from stocktree.io.sales.stock_outs import InStockTable
 from stocktree.io.sales.user_forecast import Forecast, ForecastTable
 from stocktree.io.tables.schema import BILL, FORECAST, HISTORY
@@ -68,6 +69,10 @@ class Item(NamedTuple):
     goods: Goods = Goods()
     one_offs: tuple[OneOff, ...] = ()
     """The bulk sales within `sales` that the forecast leaves out, and the doubtful ones that it counts."""
+    overrides: tuple[Override, ...] = ()
+    """The planner's changes to the item's forecast and to its orders, past and future."""
+    projected: int = 0
+    """For a projection, the number of periods after today in which the plan must decide too."""
 
 
 class Inputs:

@@ -1,16 +1,18 @@
 """The third stage: computes a plan for each tree of each item. Items are independent here, so workers share them."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from stocktree._support.aliases import PeriodNodeArray
+from stocktree._support.aliases import Array, PeriodNodeArray
 from stocktree._support.parallel.jobs import Outcomes
 from stocktree._support.parallel.workers import Workers
 from stocktree.engine.lanes.lines import Echelon, echelons_on_lanes
 from stocktree.engine.rationing.rationer import Rationer
+from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.sharing import Sharing
 from stocktree.policy.plan.plan import Plan, solution_of
 from stocktree.policy.plan.solution import Solution
@@ -28,6 +30,8 @@ class TodaysPlan(NamedTuple):
     """The mean demand of each node's own customers, in real quantities."""
     from_events: PeriodNodeArray
     """The part of `demand` that is due to events."""
+    from_overrides: PeriodNodeArray
+    """The part of `demand` that is due to the planner's overrides."""
     echelons: dict[int, Echelon]
     """The echelons of the nodes that are supplied on a lane, by node number."""
 
@@ -54,11 +58,17 @@ def _todays_plan(tree: ForecastTree, effort: float, seed: int, sharing: Sharing)
     solution = solution_of(plan_to_act_on(network, effort, seed))
     echelons = echelons_on_lanes(solution, sharing, tree.goods) if sharing else {}
     plan = Plan(replace(solution, solved=None, alternatives=()))
-    from_events = np.zeros((solution.arrays.periods, solution.arrays.size))
-    for j, name in enumerate(solution.arrays.names):
-        added = tree.from_events.get(name, ())
-        from_events[: len(added), j] = added
-    return TodaysPlan(plan, Rationer(plan), customers_demand(solution), from_events, echelons)
+    from_events, from_overrides = (_by_node(each, solution.arrays) for each in (tree.from_events, tree.from_overrides))
+    return TodaysPlan(plan, Rationer(plan), customers_demand(solution), from_events, from_overrides, echelons)
+
+
+def _by_node(by_store: Mapping[str, Array], arrays: NetworkArrays) -> PeriodNodeArray:
+    """Return figures that are given by period for some stores as one array, with 0 where there are none."""
+    table = np.zeros((arrays.periods, arrays.size))
+    for j, name in enumerate(arrays.names):
+        figures = by_store.get(name, ())
+        table[: len(figures), j] = figures
+    return table
 
 
 def customers_demand(solution: Solution) -> PeriodNodeArray:

@@ -76,6 +76,7 @@ class StockedCatalogue(DailyCatalogue):
             calendar.length, calendar.date(calendar.size), self.today.day, "overdue" in self.inputs.rules.keep
         )
         sold_out = [settings.sold_out] if isinstance(settings.sold_out, str) else settings.sold_out
+        _ = self.overrides  # Read now, with the other tables.
         self._sold_out = {"all" if item == "all" else self._known(item) for item in sold_out}
 
     def stocked_item(self, name: str | None) -> StockedItem:

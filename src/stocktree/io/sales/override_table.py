@@ -1,0 +1,181 @@
+"""The overrides table, in which a planner corrects the forecast or fixes today's order."""
+
+import datetime
+import math
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree.errors import InputError, listing, suggestion
+from stocktree.io.calendars.periods import Calendar
+from stocktree.io.tables.keyed import KeyedTable
+from stocktree.io.tables.names import Names
+from stocktree.io.tables.options import ReadOptions
+from stocktree.io.tables.schema import OVERRIDES
+from stocktree.io.tables.sheets import Source
+from stocktree.model.timeline import periods_between
+
+KINDS = ("forecast", "factor", "quantity")
+EVERY_ITEM = "*"
+_LARGEST = {"forecast": 1e9, "factor": 1000.0, "quantity": 1e9}
+_DOUBTFUL_FACTOR = 10.0
+"""A larger factor raises a question, since it may be a percentage."""
+
+
+class Override(NamedTuple):
+    """One row of the overrides table. Periods count from the first period of the history."""
+
+    item: str
+    """The item's name, `EVERY_ITEM`, or "" if the history has no items."""
+    node: str
+    """The location, or "" for all. For a forecast or a factor, a supplier stands for the stores below it."""
+    kind: str
+    value: float
+    first: int
+    last: int
+    shares: tuple[float, float]
+    """The shares of the first and of the last period that the override covers."""
+    reason: str
+    place: str
+    """The file and the row, for messages."""
+
+    def cover(self, start: int, periods: int) -> Array:
+        """Return the share of each of `periods` periods from `start` on that the override covers."""
+        times = start + np.arange(periods)
+        uncovered = (times == self.first) * (1 - self.shares[0]) + (times == self.last) * (1 - self.shares[1])
+        return np.asarray((times >= self.first) * (times <= self.last) * (1 - uncovered))
+
+
+class OverrideTable(KeyedTable):
+    """An overrides table. It is typed by hand and each row is meant to count, so no row is ever left out."""
+
+    def drop_rows_without_item(self) -> None:
+        """Keep all rows. `read_overrides` refuses an empty item where it could mean several."""
+
+    def drop_other_places(self, c: int) -> None:
+        """Keep all rows. A location that is not in the network is a fault of its row."""
+
+
+def read_overrides(
+    source: Source, options: ReadOptions, nodes: Sequence[str], items: Names, planned: Collection[str], past: Calendar
+) -> list[Override]:
+    """Return the rows of an overrides table, or raise InputError for the first that makes no sense.
+
+    `items` holds the spellings of all known items, and `planned` the names of those that get orders. `past` is the
+    calendar of the history up to today. A past row for an item or a location that no longer exists is left out.
+    """
+    table = OverrideTable.read(source, OVERRIDES, options, nodes, items)
+    if not table.fields.keys() & set(KINDS):
+        table.require("forecast")
+    numbers, reasons = table.number_fields([kind for kind in KINDS if kind in table.fields]), table.text_list("reason")
+    firsts, lasts = (_times(table, field, past) for field in ("date", "until"))
+    item_of = {row: item for item, rows in table.by_item.items() for row in rows}
+    overrides = []
+    for row in range(table.size):
+        kind, value = _stated_value(table, row, {kind: float(column[row]) for kind, column in numbers.items()})
+        first, last, shares = _span(table, row, kind, firsts[row], lasts[row], past)
+        is_unknown = bool(planned) and item_of[row] not in (*planned, "", EVERY_ITEM)
+        if last < past.size and (is_unknown or row in table.faults):
+            continue
+        if row in table.faults:
+            raise table.faults[row]
+        place = table.row_name(row)
+        if is_unknown:
+            raise InputError(f"{place}: {item_of[row]!r} gets no orders. {suggestion(item_of[row], planned)}")
+        item = _item_meant(place, item_of[row], kind, planned)
+        overrides.append(Override(item, table.nodes[row], kind, value, first, last, shares, reasons[row], place))
+        _ask_if_doubtful(table, row, overrides[-1], past.size)
+    return overrides
+
+
+def _stated_value(table: KeyedTable, row: int, numbers: dict[str, float]) -> tuple[str, float]:
+    """Return which of the three kinds a row states, and its value."""
+    stated = {kind: value for kind, value in numbers.items() if not math.isnan(value)}
+    if len(stated) != 1:
+        found = f"has {listing(stated)}" if stated else "has no figure"
+        raise InputError(f"{table.row_name(row)} {found}. Give exactly one of forecast, factor and quantity on a row.")
+    ((kind, value),) = stated.items()
+    if not 0 <= value <= _LARGEST[kind]:
+        example = " A rise of 20% is 1.2, and a fall of 20% is 0.8." if kind == "factor" else ""
+        raise InputError(
+            f"{table.cell(row, table.fields[kind])}: the {kind} is {value:g}. Give a number from 0 to "
+            f"{_LARGEST[kind]:,.0f}.{example}"
+        )
+    return kind, value
+
+
+def _item_meant(place: str, item: str, kind: str, planned: Collection[str]) -> str:
+    """Return the item that a row is for, or raise InputError if that is unclear."""
+    if len(planned) <= 1:
+        return next(iter(planned), "")
+    if not item:
+        raise InputError(f"{place} names no item. Give one in the column `item`, or {EVERY_ITEM} for every item.")
+    if item == EVERY_ITEM and kind != "factor":
+        raise InputError(f"{place}: one {kind} cannot suit every item. Name an item, or give a factor.")
+    return item
+
+
+def _times(table: KeyedTable, field: str, past: Calendar) -> Sequence[datetime.date | int | None]:
+    """Return each row's date in `field`, or its period from 0 if the history has no dates. None means empty."""
+    if past.date(0) or field not in table.fields:
+        return table.dates(field, strict=True)
+    numbers = table.number_fields([field])[field]
+    for row in np.flatnonzero(numbers % 1 > 0)[:1].tolist():
+        raise InputError(f"{table.cell(row, table.fields[field])}: the sales have no dates, so give a period's number.")
+    return [None if math.isnan(number) else int(number) - past.first_number for number in numbers.tolist()]
+
+
+def _span(
+    table: KeyedTable,
+    row: int,
+    kind: str,
+    begins: datetime.date | int | None,
+    ends: datetime.date | int | None,
+    past: Calendar,
+) -> tuple[int, int, tuple[float, float]]:
+    """Return the first and the last period of a row, and the share of each that it covers."""
+    place, whole = table.row_name(row), (1.0, 1.0)
+    if begins is None:
+        if kind != "quantity" or ends is not None:
+            raise InputError(f"{place} has no date. Give the first day or period for which the {kind} holds.")
+        message = f"row {table.row_number(row)} has no date, so its quantity is ordered on every run. Add the date."
+        table.notify("override-without-date", message, row=row)
+        return past.size, past.size, whole
+    ends = begins if ends is None else ends
+    if ends < begins:  # type: ignore[operator]
+        raise InputError(f"{table.cell(row, table.fields['until'])}: the override ends before it begins. Correct that.")
+    if isinstance(begins, int) or isinstance(ends, int):
+        return begins, ends, whole  # type: ignore[return-value]
+    (first, before, _), (last, into_last, after) = (_position(day, past) for day in (begins, ends))
+    if kind == "quantity" or not (before or (into_last and after)):  # A period's first day stands for all of it.
+        return first, last, whole
+    if kind == "forecast":
+        raise InputError(
+            f"{place}: a forecast is for whole {past.length}s, and these begin on days like {past.date(first)}. Give "
+            "such a day, or give a factor, which may cover single days."
+        )
+    return first, last, (1 - before, 1 - after)
+
+
+def _position(day: datetime.date, past: Calendar) -> tuple[int, float, float]:
+    """Return the period that holds the day, and the shares of that period that lie before and after the day."""
+    assert past.start
+    assert past.length
+    period = periods_between(past.start, past.length, day)
+    begins, ends = past.date(period), past.date(period + 1)
+    assert begins
+    assert ends
+    return period, (day - begins) / (ends - begins), ((ends - day).days - 1) / (ends - begins).days
+
+
+def _ask_if_doubtful(table: KeyedTable, row: int, override: Override, today: int) -> None:
+    """Issue a question about a factor that may be a percentage, and a notice about a quantity for a later day."""
+    if override.kind == "factor" and override.value > _DOUBTFUL_FACTOR and override.last >= today:
+        message = f"the factor multiplies the forecast by {override.value:g}. A rise of 20% is written as 1.2."
+        items = [override.item] if override.item not in ("", EVERY_ITEM) else []
+        table.notify("override-extreme", message, "question", row=row, c=table.fields["factor"], affected_items=items)
+    if override.kind == "quantity" and override.last > today:
+        message = "only today's quantity is fixed. The plan and the projection do not know of those for later days."
+        table.notify("override-for-later", message, row=row, c=table.fields["quantity"])

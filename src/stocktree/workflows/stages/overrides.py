@@ -1,0 +1,114 @@
+"""Applies a planner's overrides to an item's forecast."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree.errors import InputError
+from stocktree.forecasting.moments import Moments
+from stocktree.forecasting.network import Outlook
+from stocktree.io.sales.override_table import EVERY_ITEM, Override
+from stocktree.io.sales.user_forecast import Forecast
+from stocktree.model.node import Node
+from stocktree.workflows.stages.inputs import Item
+
+
+def with_overrides(
+    item: Item, outlook: Outlook | None, given: Forecast | None
+) -> tuple[Outlook | None, Forecast | None, dict[str, Array]]:
+    """Return stocktree's forecast and the user's after the item's overrides, and what those add to each store's mean.
+
+    The two forecasts are for different stores, and both begin today. Either may be None.
+    """
+    assert item.sales is not None
+    today = len(item.sales.values)
+    if not any(each.kind != "quantity" and each.last >= today for each in item.overrides):
+        return outlook, given, {}
+    means = dict(zip(outlook.stores, outlook.mean.T, strict=True)) if outlook else {}
+    means |= dict(zip(given.stores, given.mean.T, strict=True)) if given else {}
+    new = overridden_means(item.overrides, item.spec.nodes, means, today)
+    if outlook and not given:  # The last period repeats for ever, so only an override that lasts applies to it.
+        lasting = [each for each in item.overrides if each.last >= today + 2 * len(outlook.prospect.moments.mean)]
+        for store, mean in overridden_means(lasting, item.spec.nodes, means, today).items():
+            new[store][-1] = mean[-1]
+    if outlook:
+        outlook = outlook.with_mean(np.column_stack([new[store] for store in outlook.stores]))
+    if given:
+        mean = np.column_stack([new[store] for store in given.stores])
+        unit = item.spec.settings.get("unit") or 1.0
+        moved = Moments(given.mean, given.sd**2).moved_to(np.where(np.isnan(mean), given.mean, mean), unit)
+        given = given._replace(mean=moved.mean, sd=np.where(np.isnan(given.sd), np.nan, np.sqrt(moved.variance)))
+    return outlook, given, {store: np.nan_to_num(new[store] - means[store]) for store in means}
+
+
+def overridden_means(
+    overrides: Iterable[Override], nodes: Sequence[Node], means: Mapping[str, Array], today: int
+) -> dict[str, Array]:
+    """Return each store's mean demand by period from `today` where an override sets it, and NaN elsewhere.
+
+    Where overrides overlap, the one that names fewer stores holds, and one for an item holds over one for every item.
+    A forecast for several stores is their total, and is split in proportion to their `means`. Raise InputError if two
+    overrides for the same item and location overlap.
+    """
+    stores, old = list(means), np.column_stack(list(means.values()) or [np.zeros(0)])
+    new, covered, earlier = old.copy(), np.zeros(old.shape), list[Override]()
+    coming = [each for each in overrides if each.kind != "quantity" and each.last >= today]
+    columns = {each: _columns(each, nodes, stores) for each in coming}
+    for override in sorted(coming, key=lambda each: (each.item == EVERY_ITEM, len(columns[each]))):
+        _refuse_overlap(override, [each for each in earlier if each.node == override.node])
+        earlier.append(override)
+        cover = override.cover(today, len(old))
+        cells = np.ix_(np.flatnonzero(cover), np.array(columns[override], int))
+        if override.kind == "factor":
+            new[cells] += (override.value - 1) * np.minimum(cover[cover > 0, None], 1 - covered[cells]) * old[cells]
+        else:
+            new[cells] = _split(override, new[cells], covered[cells] == 0, old[:, columns[override]].mean(axis=0))
+        covered[cells] = np.minimum(covered[cells] + cover[cover > 0, None], 1.0)
+    return dict(zip(stores, np.where(covered > 0, new, np.nan).T, strict=True))
+
+
+def _split(override: Override, means: Array, is_free: Array, usual: Array) -> Array:
+    """Return `means`, by [period, store], changed where `is_free` so that each period has the override's total.
+
+    In a period in which no store expects any demand, the split follows the stores' `usual` demand.
+    """
+    left = override.value - (means * ~is_free).sum(axis=1, keepdims=True)
+    if (left < -1e-9).any() or (left[~is_free.any(axis=1)] > 1e-9).any():
+        raise InputError(
+            f"{override.place}: the overrides of single stores do not fit this total of {override.value:g}. "
+            "Change the total, or remove it."
+        )
+    weights = is_free * (means + 1e-9 * usual + 1e-18)
+    return np.where(is_free, left * weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300), means)
+
+
+def _refuse_overlap(override: Override, same_node: Iterable[Override]) -> None:
+    """Raise InputError if another override for the same item and location covers some of the same days."""
+    for other in same_node:
+        begins = max(each.first + 1 - each.shares[0] for each in (override, other))
+        ends = min(each.last + each.shares[1] for each in (override, other))
+        if other.item == override.item and begins < ends - 1e-9:
+            raise InputError(
+                f"{other.place} and {override.place} set the forecast for the same days. Remove or shorten one."
+            )
+
+
+def stores_under(name: str, nodes: Sequence[Node]) -> set[str]:
+    """Return the names of the node and of all that it supplies, directly or not. The name "" stands for all nodes."""
+    if not name:
+        return {node.name for node in nodes}
+    return {name}.union(*(stores_under(node.name, nodes) for node in nodes if node.supplier == name))
+
+
+def _columns(override: Override, nodes: Sequence[Node], stores: list[str]) -> list[int]:
+    """Return the positions in `stores` of those that the override concerns, or raise InputError if there are none."""
+    below = stores_under(override.node, nodes)
+    columns = [column for column, store in enumerate(stores) if store in below]
+    if not columns and override.item != EVERY_ITEM:
+        where = f" at {override.node!r}" if override.node else ""
+        raise InputError(
+            f"{override.place}: the item has no forecast{where}, because it is not sold there or the network states "
+            "its demand. Name a store that sells it, or give the demand in a forecast table."
+        )
+    return columns
