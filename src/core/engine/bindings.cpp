@@ -123,7 +123,8 @@ void bind_state(nb::module_& module) {
 
     nb::class_<Outcome> outcome(module, "Outcome");
     outcome.def_prop_ro("costs", [](const Outcome& played) { return to_vector(played.costs, 0); });
-    for (const auto& [name, field] : {std::pair{"stock", &NodeOutcome::stock},
+    for (const auto& [name, field] : {std::pair{"available", &NodeOutcome::available},
+                                      {"stock", &NodeOutcome::stock},
                                       {"shortage", &NodeOutcome::shortage},
                                       {"cost", &NodeOutcome::cost}}) {
         outcome.def_prop_ro(name, [field = field](const Outcome& played) { return column_of(played.nodes, field); });

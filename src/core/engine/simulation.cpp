@@ -26,19 +26,38 @@ void simulate(const Network& network, const Policy& policy, const InventoryState
     }
 }
 
-void Lockstep::decide(const Policy& policy, Index row, Index period) {
+void Lockstep::decide(const Network& rules, const Policy& policy, Index row, Index period) {
     for (std::size_t path = 0; path < states.size(); ++path) {
-        engine::decide({*network, policy, states[path], row, period}, decisions[path], workspace_);
+        engine::decide({rules, policy, states[path], row, period}, decisions[path], workspace_);
     }
 }
 
-void Lockstep::step(Index row, Index period, View<const double> demand, View<const double> returns,
-                    View<const double> delays) {
+void Lockstep::expect(Index arc, Index wait, double quantity) {
+    const Arc& along = network->arcs[arc];
+    for (InventoryState& state : states) {
+        if (wait == 0) {
+            state.nodes[along.target].add(quantity);
+        } else {
+            state.slots[state.pipelines[arc].slot_due(along, wait)] += quantity;
+            state.pipelines[arc].total += quantity;
+        }
+        state.add_up_echelons(*network);
+    }
+}
+
+Table<double, 3> Lockstep::step(Index row, Index period, View<const double> demand, View<const double> returns,
+                                View<const double> delays) {
+    Table<double, 3> closing(2, states.size(), network->size());
     for (Index path = 0; path < std::ssize(states); ++path) {
         const Events events{demand.row(path), returns.row(path), delays.row(path)};
         engine::step(*network, states[path], decisions[path], row, events, outcome_);
         recorder.record(path, period, row, {}, decisions[path], events, outcome_);
+        for (Index j = 0; j < network->size(); ++j) {
+            closing(0, path, j) = outcome_.nodes[j].stock;
+            closing(1, path, j) = outcome_.nodes[j].shortage;
+        }
     }
+    return closing;
 }
 
 }  // namespace stocktree::engine

@@ -27,12 +27,16 @@ public:
           decisions(settings.paths, Decision(*this->network)),
           recorder(*this->network, measures, settings) {}
 
-    // Replaces every path's decision by the policy's.
-    void decide(const Policy& policy, Index row, Index period);
+    // Replaces every path's decision by the policy's. `rules` is the network, perhaps with other ordering rules.
+    void decide(const Network& rules, const Policy& policy, Index row, Index period);
 
-    // Plays one period of every path. The arrays are by [path, entry of `Events`].
-    void step(Index row, Index period, View<const double> demand, View<const double> returns,
-              View<const double> delays);
+    // Adds goods that reach an arc's target in `wait` periods, from 0 to the arc's lead time, to every path.
+    void expect(Index arc, Index wait, double quantity);
+
+    // Plays one period of every path. The arrays are by [path, entry of `Events`]. Returns the closing stock and the
+    // shortage, by [figure, path, node].
+    Table<double, 3> step(Index row, Index period, View<const double> demand, View<const double> returns,
+                          View<const double> delays);
 
     std::shared_ptr<const Network> network;
     std::vector<InventoryState> states;

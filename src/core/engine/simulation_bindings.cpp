@@ -77,10 +77,19 @@ void bind_lockstep(nb::module_& module) {
         check_measures(*network, measures, 0);
         new (place) Lockstep(network, opening, measures, {paths, warm_up});
     };
-    const auto decide_all = [](Lockstep& run, const Policy& policy, Index row, Index period) {
-        check_period(*run.network, policy, row, period);
-        run.decide(policy, row, period);
+    const auto decide_all = [](Lockstep& run, const Network& rules, const Policy& policy, Index row, Index period) {
+        check_period(rules, policy, row, period);
+        check_state(rules, run.states.front());
+        run.decide(rules, policy, row, period);
         return figures_of(run);
+    };
+    const auto impose = [](Lockstep& run, const Decision& decision) {
+        check_decision(*run.network, decision);
+        std::ranges::fill(run.decisions, decision);
+    };
+    const auto expect = [](Lockstep& run, std::size_t arc, Index wait, double quantity) {
+        require(0 <= wait && wait <= run.network->arcs.at(arc).lead_time, "the goods are not due within the lead time");
+        run.expect(static_cast<Index>(arc), wait, quantity);
     };
     const auto step_all = [](Lockstep& run, Index row, Index period, View<const double> shipped,
                              View<const double> demand, View<const double> returns, View<const double> delays) {
@@ -92,12 +101,14 @@ void bind_lockstep(nb::module_& module) {
         for (Index path = 0; path < shipped.shape[0]; ++path) {
             std::ranges::copy(shipped.row(path), run.decisions[path].shipped.begin());
         }
-        run.step(row, period, demand, returns, delays);
+        return run.step(row, period, demand, returns, delays);
     };
     nb::class_<Lockstep>(module, "Lockstep")
         .def("__init__", make)
         .def("state", [](const Lockstep& run, std::size_t path) { return run.states.at(path); })
         .def("decide", decide_all)
+        .def("impose", impose)
+        .def("expect", expect)
         .def("step", step_all)
         .def("finish", [](Lockstep& run) {
             for (Index path = 0; path < std::ssize(run.states); ++path) run.recorder.close(path, run.states[path]);

@@ -122,9 +122,13 @@ class Decision:
     held_up_by: Array
 
 class Outcome:
-    """One period's costs by kind, and each node's closing stock, shortage and cost without purchases."""
+    """One period's costs by kind, and each node's stock before and after demand, its shortage and its cost.
+
+    A node's cost leaves out the price of the goods.
+    """
 
     costs: Array
+    available: Array
     stock: Array
     shortage: Array
     cost: Array
@@ -268,10 +272,20 @@ class Lockstep:
     ) -> None: ...
     def state(self, path: int, /) -> InventoryState:
         """Return a copy of one path's state."""
-    def decide(self, policy: Policy, row: int, period: int, /) -> Array:
-        """Decide on every path. Return the stock on hand, position, uncounted stock and shipment by [path, node]."""
-    def step(self, row: int, period: int, shipped: Array, demand: Array, returns: Array, delays: Array, /) -> None:
-        """Play one period with these shipments, and with the transfers of the latest `decide`. Arrays are by path."""
+    def decide(self, network: Network, policy: Policy, row: int, period: int, /) -> Array:
+        """Decide on every path, under the ordering rules of `network`.
+
+        Return the stock on hand, the position, the uncounted stock and the shipment, each by [path, node].
+        """
+    def impose(self, decision: Decision, /) -> None:
+        """Make this the latest decision on every path."""
+    def expect(self, arc: int, wait: int, quantity: float, /) -> None:
+        """Add goods that arrive along the arc in `wait` periods, from 0 to its lead time, to every path."""
+    def step(self, row: int, period: int, shipped: Array, demand: Array, returns: Array, delays: Array, /) -> Array:
+        """Play one period with these shipments, and with the transfers of the latest decision. Arrays are by path.
+
+        Return the closing stock and the shortage, each by [path, node].
+        """
     def finish(self) -> _Results:
         """Charge the closing stock, and return the fields of `Results`."""
 

@@ -140,6 +140,9 @@ class Limits(NamedTuple):
         return rules._replace(pack=pack, least=least, most=most, capacity=capacity, binds=binds, overridden=overridden)
 
 
+NO_LIMITS = Limits()
+
+
 class Checker:
     """Checks the arguments of rationing calls for one plan.
 

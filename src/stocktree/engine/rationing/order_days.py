@@ -2,7 +2,7 @@
 
 from functools import cache
 
-from stocktree.engine.rationing.checks import Limits
+from stocktree.engine.rationing.checks import NO_LIMITS, Limits
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.ordering import OrderingRules
 
@@ -10,13 +10,14 @@ from stocktree.model.ordering import OrderingRules
 class OrderDays:
     """Looks up the ordering rules and order days of coming periods. Period 0 is today, the plan's row `first`."""
 
-    def __init__(self, arrays: NetworkArrays, first: int = 0) -> None:
-        self._arrays, self._first = arrays, first
-        self._rules = cache(lambda period: Limits().on_day(arrays, period, (), ()))
+    def __init__(self, arrays: NetworkArrays, first: int = 0, limits: Limits = NO_LIMITS) -> None:
+        """Take the network's rules, with a caller's `limits` applied to them in every period."""
+        self._arrays, self._first, self._vary = arrays, first, arrays.has_rules or not limits.are_none()
+        self._rules = cache(lambda period: limits.on_day(arrays, period, range(arrays.size), arrays.supply.suppliers))
 
     def rules(self, t: int) -> OrderingRules:
         """Return the ordering rules that hold in period t."""
-        return self._rules(self._first + t + 1) if self._arrays.has_rules else self._arrays.ordering
+        return self._rules(self._first + t + 1) if self._vary else self._arrays.ordering
 
     def next(self, j: int, t: int) -> int:
         """Return node j's first order day from period t on, or t itself if the node has no order day ahead."""

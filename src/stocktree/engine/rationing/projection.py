@@ -1,12 +1,13 @@
 """The stock in the coming periods, if demand equals its mean and the plan is followed after today's decision."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from stocktree._core import engine as core
 from stocktree._support.aliases import Array, NodeArray, PeriodNodeArray
+from stocktree.engine.rationing.checks import NO_LIMITS, Limits
 from stocktree.engine.rationing.order_days import OrderDays
 from stocktree.engine.rationing.positions import due_by_slot
 from stocktree.engine.rationing.rationer import Rationer, engine_of, policy_of
@@ -14,7 +15,91 @@ from stocktree.engine.rationing.results import Decision
 from stocktree.engine.tables import Engine
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.node import usual_lead_time
+from stocktree.model.transfers import Transfer
 from stocktree.policy.plan.plan import Plan
+
+
+class Start:
+    """A tree's stock today and the shipments that leave today, in the engine's units.
+
+    `stock` holds the arguments of `Rationer.decide`. The limits among them are not used: later periods keep to the
+    network's ordering rules and to `limits`.
+    """
+
+    def __init__(
+        self,
+        rationer: Rationer[Plan],
+        stock: Mapping[str, Any],
+        shipments: Mapping[str, float],
+        transfers: Iterable[Transfer],
+        limits: Limits = NO_LIMITS,
+    ) -> None:
+        self.engine, self.policy, in_transit = engine_of(rationer), policy_of(rationer), stock.get("in_transit") or {}
+        arrays, unit = self.engine.arrays, self.engine.arrays.unit
+        self.days = OrderDays(arrays, limits=limits)
+        self.on_hand = np.array([stock["on_hand"][name] for name in arrays.names]) / unit
+        self.due = due_by_slot(self.engine, in_transit)
+        listed = {arrays.index[name]: np.array(given, float, ndmin=1) / unit for name, given in in_transit.items()}
+        self._late = {j: due[arrays.lead_time[j] :] for j, due in listed.items() if len(due) > arrays.lead_time[j]}
+        shipped = np.array([shipments[name] for name in arrays.names]) / unit
+        moves = [(arrays.index[k], arrays.index[j], sent / unit) for k, j, sent in transfers]
+        self.decision = core.Decision(self.engine.network, shipped, moves)
+
+    def joining_after(self, t: int) -> list[tuple[int, float]]:
+        """Return the nodes and units of the open orders that are due within the lead time once period t has passed."""
+        return [(j, float(goods[t])) for j, goods in self._late.items() if t < len(goods) and goods[t]]
+
+
+class Flow(NamedTuple):
+    """What happens at each node in one period, in units by node."""
+
+    order: NodeArray
+    receipts: NodeArray
+    shipped: NodeArray
+    """What the node sends to other nodes, or uses in assemblies."""
+    stock: NodeArray
+    """The closing stock, which is negative by the backorders."""
+    shortage: NodeArray
+    """The period's demand that is not met at once."""
+
+
+class ExpectedPath:
+    """Plays the coming periods with demand at its mean. A random lead time takes its mean, rounded up.
+
+    `demand` is the mean demand by [row of the plan, node], in units.
+    """
+
+    def __init__(self, start: Start, demand: PeriodNodeArray, periods: int) -> None:
+        arrays = start.engine.arrays
+        self._start, self._demand, self._rows = start, demand, arrays.time.rows(periods).tolist()
+        self._on_hand, self._due, self._made = start.on_hand, start.due, start.decision
+        self._closing, self._usual = start.on_hand, _usual_lead_times(arrays)
+        self._is_immediate, self._never_early = np.equal(arrays.lead_time, 0), np.ones(len(arrays.random_lead_times))
+
+    def decide(self, t: int) -> Array:
+        """Decide period t by the plan, and return what `core.Lockstep.decide` does, for this one path."""
+        engine = self._start.engine
+        counted = engine.state(np.floor(self._on_hand + 1e-9), np.rint(self._due))  # Only whole units count.
+        made = core.decide(engine.under(self._start.days.rules(t)), self._start.policy, counted, self._rows[t])[0]
+        self._made = made
+        return np.array([counted.on_hand, counted.position, made.lost - made.stranded, made.shipped])[:, None]
+
+    def play(self, t: int, shipped: NodeArray | None = None) -> Flow:
+        """Play period t with the latest decision, or with other quantities `shipped`, and return what happened."""
+        engine, row = self._start.engine, self._rows[t]
+        arrays, network, demand = engine.arrays, engine.network, self._demand[row]
+        made = self._made if shipped is None else core.Decision(network, shipped, self._made.transfers)
+        order, state = made.shipped, engine.state(self._on_hand, self._due)
+        outcome = core.step(network, state, made, row, demand, np.zeros(0), self._never_early)
+        receipts = self._on_hand - self._closing + order * self._is_immediate
+        sent = self._closing + receipts - outcome.available
+        self._on_hand, self._due, self._closing = state.on_hand, state.due(network), outcome.stock
+        for j, units in self._start.joining_after(t):
+            _expect(engine, self._on_hand, self._due, j, arrays.lead_time[j], units)
+        for j in arrays.random_lead_times:
+            _expect(engine, self._on_hand, self._due, j, arrays.lead_time[j] - 1, -order[j])
+            _expect(engine, self._on_hand, self._due, j, self._usual[j] - 1, order[j])
+        return Flow(order, receipts, sent, self._closing, np.minimum(outcome.shortage, demand.clip(min=0)))
 
 
 class Projection(NamedTuple):
@@ -25,40 +110,29 @@ class Projection(NamedTuple):
     the sales that have been lost since the node last had enough."""
     reach: NodeArray
     """For each node, the number of periods before goods that are bought after today can arrive there."""
+    shortage: PeriodNodeArray
+    """The demand that is not met at once, by [period from today, node], in the user's quantities."""
 
 
 def project(rationer: Rationer[Plan], stock: Mapping[str, Any], decision: Decision, demand: Array) -> Projection:
     """Return the expected stock after `decision`, which was made in the plan's first period from `stock`.
 
     `stock` holds the arguments of `Rationer.decide`, and `demand` the mean demand by [row of the plan, node]. Later
-    periods are decided by the plan, without lanes. A random lead time takes its mean, rounded up.
+    periods are decided by the plan, without lanes.
     """
-    engine, policy, in_transit = engine_of(rationer), policy_of(rationer), stock.get("in_transit") or {}
-    arrays, network, unit = engine.arrays, engine.network, engine.arrays.unit
-    days, usual = OrderDays(arrays), _usual_lead_times(arrays)
-    reach = _reach(arrays, days, usual)
-    listed = {arrays.index[name]: np.array(given, float, ndmin=1) / unit for name, given in in_transit.items()}
-    late = {j: due[arrays.lead_time[j] :] for j, due in listed.items() if len(due) > arrays.lead_time[j]}
-    on_hand, due = np.array([stock["on_hand"][name] for name in arrays.names]) / unit, due_by_slot(engine, in_transit)
-    moves = [(arrays.index[k], arrays.index[j], sent / unit) for k, j, sent in decision.transfers]
-    made = core.Decision(network, np.array([decision.shipments[name] for name in arrays.names]) / unit, moves)
-    projected, never_early = np.zeros((reach.max(), arrays.size)), np.ones(len(arrays.random_lead_times))
+    start = Start(rationer, stock, decision.shipments, decision.transfers)
+    arrays = start.engine.arrays
+    reach = _reach(arrays, start.days, _usual_lead_times(arrays))
+    path = ExpectedPath(start, demand / arrays.unit, reach.max())
+    projected, short = np.zeros((2, reach.max(), arrays.size))
     lost, loses = np.zeros(arrays.size), np.array(arrays.shortage.loses)
-    for t, row in enumerate(arrays.time.rows(len(projected)).tolist()):
-        if t:  # As in a Rationer, only whole units count for a decision.
-            counted = engine.state(np.floor(on_hand + 1e-9), np.rint(due))
-            made = core.decide(engine.under(days.rules(t)), policy, counted, row)[0]
-        state = engine.state(on_hand, due)
-        outcome = core.step(network, state, made, row, demand[row] / unit, np.zeros(0), never_early)
-        lost = (lost + outcome.shortage) * (loses & (outcome.shortage > 0))
-        projected[t] = outcome.stock - lost
-        on_hand, due = state.on_hand, state.due(network)
-        for j, goods in late.items():  # An open order joins the pipeline once it is due within the lead time.
-            _expect(engine, on_hand, due, j, arrays.lead_time[j], goods[t : t + 1].sum())
-        for j in arrays.random_lead_times:
-            _expect(engine, on_hand, due, j, arrays.lead_time[j] - 1, -made.shipped[j])
-            _expect(engine, on_hand, due, j, usual[j] - 1, made.shipped[j])
-    return Projection(projected * unit, reach)
+    for t in range(len(projected)):
+        if t:
+            path.decide(t)
+        flow = path.play(t)
+        lost = (lost + flow.shortage) * (loses & (flow.shortage > 0))
+        projected[t], short[t] = flow.stock - lost, flow.shortage
+    return Projection(projected * arrays.unit, reach, short * arrays.unit)
 
 
 def _expect(engine: Engine, on_hand: NodeArray, due: Array, j: int, wait: int, units: float) -> None:

@@ -16,7 +16,7 @@ class Lockstep:
     def __init__(self, solution: Solution, paths: int, warm_up: int, periods: int, rng: np.random.Generator) -> None:
         arrays, policy, decomposition = solution.arrays, solution.policy, solution.decomposition
         engine = Engine(arrays, decomposition.flows, decomposition.penalty)
-        self._policy, self._periods = engine.compiled(policy).tables, periods
+        self._network, self._policy, self._periods = engine.network, engine.compiled(policy).tables, periods
         self._paths = Sampler(decomposition.flows, policy).draw_rows(arrays.time.rows(warm_up + periods), paths, rng)
         levels = policy.working_levels().max(axis=0).clip(min=0)
         opening = engine.state((levels - arrays.supply.children_totals(levels)).clip(min=0))
@@ -28,7 +28,7 @@ class Lockstep:
         Return four arrays by [path, node]: the stock on hand, the echelon position, the expected lost sales less the
         stranded stock, and the shipment.
         """
-        return self._run.decide(self._policy, self._paths.rows[period], period)
+        return self._run.decide(self._network, self._policy, self._paths.rows[period], period)
 
     def play(self, period: int, shipped: Array) -> None:
         """Send the shipments, which are by [path, node], meet the period's demand and charge its costs."""

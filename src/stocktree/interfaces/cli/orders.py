@@ -26,17 +26,34 @@ def orders(
     transfers: Annotated[
         Path | None, Option(metavar="FILE", help="Write the planned transfers as CSV, xlsx or JSON.")
     ] = None,
+    projection: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the orders, stock and shortages of the coming periods.")
+    ] = None,
+    schedule: Annotated[
+        Path | None, Option(metavar="FILE", help="Write today's and the planned purchases, to send to vendors.")
+    ] = None,
+    projection_periods: Annotated[
+        int | None, Option(metavar="N", help="The periods to project. By default 56 days, 8 weeks or 3 months.")
+    ] = None,
+    projection_by: Annotated[
+        str | None, Option(metavar="day|week|month", help="Add the projection up by week or by month.")
+    ] = None,
     report: o.Report = None,
     periods: Annotated[int | None, Option(help="The periods of the report's backtest. 0 leaves it out.")] = None,
     strict: o.Strict = False,
     as_json: o.AsJson = False,
 ) -> None:
     """Work out today's shipments and purchases for every item, from sales and stock."""
-    check_outputs([network, *input_files(OrdersSettings, arguments)], [out, purchases, transfers], [report])
+    tables = [out, purchases, transfers, projection, schedule]
+    check_outputs([network, *input_files(OrdersSettings, arguments)], tables, [report])
     with progress_bar() as progress:
         result, past = st.orders(network, **arguments, progress=progress), None
         if strict:
             stop_for_questions(result.notices, as_json)
+        if projection:  # This comes first, so that a bad horizon stops the command before it writes anything.
+            st.write_table(result.projection(projection_periods, projection_by), projection)
+        if schedule:
+            st.write_table(result.schedule(projection_periods), schedule)
         if out:
             st.write_table(result.to_frame(), out)
         if purchases:

@@ -4,7 +4,7 @@
 limited together, and so are transfers.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 from stocktree.engine.rationing.results import Decision
 from stocktree.io.stock.expiry import journeys, with_max_shipment
@@ -17,23 +17,25 @@ from stocktree.workflows.stages.decide import Decided, decide_tree
 from stocktree.workflows.stages.plan import TodaysPlan
 
 
-def decide_fresh(planned: TodaysPlan, positions: dict[str, Position], place: str) -> Decided:
+def decide_fresh(
+    planned: TodaysPlan, positions: dict[str, Position], place: str, fixed: Mapping[str, float]
+) -> Decided:
     """Decide one tree's shipments from its usable positions, which were read from the file `place`.
 
     If some children would get more than the stock that outlasts their journeys, the plan shares that stock among
-    them, and their shares become their limits.
+    them, and their shares become their limits. The `fixed` quantities are sent whatever the age of the stock.
     """
     arrays, positions = planned.solution.arrays, dict(positions)
 
     def trial(changed: Mapping[str, Position]) -> Decision:
         with quietly():  # The last decision issues the notices.
-            return decide_tree(planned, arguments_of({**positions, **changed}), place).decision
+            return decide_tree(planned, arguments_of({**positions, **changed}), place, fixed).decision
 
     def limited(most: Mapping[int, float]) -> dict[str, Position]:
         return {arrays.names[k]: with_max_shipment(arrays, k, positions, limit) for k, limit in most.items()}
 
     has_lots = arrays.size > 1 and any(position.perishable for position in positions.values())
-    while has_lots and (fault := next(_overdrawn(arrays, positions, decision := trial({})), None)):
+    while has_lots and (fault := next(_overdrawn(arrays, positions, decision := trial({}), fixed), None)):
         source, far, fresh = fault
         limits = sent = {k: decision.shipments[arrays.names[k]] for k in far}
         if far.keys() <= set(children := arrays.supply.children[source]):
@@ -46,11 +48,11 @@ def decide_fresh(planned: TodaysPlan, positions: dict[str, Position], place: str
             limits = sent | {largest: sent[largest] - (sum(far.values()) - fresh)}
         positions |= limited(limits)  # Each round lowers a limit by a unit or more, so the loop ends.
     causes = {name: position.limited_by for name, position in positions.items() if position.limited_by}
-    return decide_tree(planned, arguments_of(positions), place)._replace(limited_by=causes)
+    return decide_tree(planned, arguments_of(positions), place, fixed)._replace(limited_by=causes)
 
 
 def _overdrawn(
-    arrays: NetworkArrays, positions: Mapping[str, Position], decision: Decision
+    arrays: NetworkArrays, positions: Mapping[str, Position], decision: Decision, fixed: Collection[str]
 ) -> Iterator[tuple[int, dict[int, float], float]]:
     """Yield each case in which a node sends out more than its stock that outlasts the journeys.
 
@@ -75,5 +77,6 @@ def _overdrawn(
         for periods in sorted({journey[k] for k in by_receiver}, reverse=True):
             far = {k: quantity for k, quantity in by_receiver.items() if journey[k] >= periods}
             fresh = float(whole_units(lasting(j, periods), arrays.unit)) * arrays.unit  # The decision counts so too.
+            fresh = max(fresh - sum(far.pop(k) for k in list(far) if names[k] in fixed), 0.0)
             if sum(far.values()) > fresh + arrays.unit / 2:
                 yield j, far, fresh

@@ -13,6 +13,7 @@ from stocktree.model.sharing import Sharing
 from stocktree.notices import with_notices
 from stocktree.workflows.daily.fresh import decide_fresh
 from stocktree.workflows.daily.orders_result import Orders
+from stocktree.workflows.daily.projection import Projector, TodaysOrders
 from stocktree.workflows.daily.purchases import purchase_orders, warn_below_minimums
 from stocktree.workflows.daily.questions import open_questions, with_marks
 from stocktree.workflows.daily.reasons import explain_decisions
@@ -21,6 +22,7 @@ from stocktree.workflows.daily.successors import split_by_item
 from stocktree.workflows.declarations import takes_settings
 from stocktree.workflows.settings import OrdersSettings
 from stocktree.workflows.stages.decide import Decided
+from stocktree.workflows.stages.fixed_quantities import fixed_quantities
 from stocktree.workflows.stages.forecast import from_today
 from stocktree.workflows.stages.load_lanes import LaneStage
 from stocktree.workflows.stages.matching import open_catalogue
@@ -59,15 +61,15 @@ def orders(settings: OrdersSettings) -> Orders:
         with recording_tables() as tables:
             catalogue = open_catalogue(settings)
         ask_about_unused_options(settings.options, tables)
-        run, loading = _run(catalogue, settings)
+        run, loading, projector = _run(catalogue, settings)
         warn_below_minimums(purchase_orders(run))
     successors = {name: catalogue.assortment.succession.planned_as(name) for name in catalogue.asked_for if name}
     loads, is_proved = (tuple(loading.loads), loading.optimal) if loading else ((), False)
-    return Orders(with_marks(run, questions, successors), catalogue.today.reason, loads, is_proved)
+    return Orders(with_marks(run, questions, successors), catalogue.today.reason, loads, is_proved, projector)
 
 
-def _run(catalogue: StockedCatalogue, settings: OrdersSettings) -> tuple[Run, Loading | None]:
-    """Return the result of every item that was asked for, and the loading of the lanes if there are any."""
+def _run(catalogue: StockedCatalogue, settings: OrdersSettings) -> tuple[Run, Loading | None, Projector]:
+    """Return the result of every item that was asked for, the loading of any lanes, and the means to project."""
     asked_for = catalogue.asked_for
     families, loading = dict[str | None, Outcome](), None
     job = _Job(settings.effort, settings.seed, catalogue.sharing, catalogue.room.place, catalogue.today)
@@ -89,7 +91,8 @@ def _run(catalogue: StockedCatalogue, settings: OrdersSettings) -> tuple[Run, Lo
         if name != planned_as and len(asked_for) > 1:  # The notices are listed once, under the successor.
             family = family._replace(notices=())
         outcomes[name] = family._replace(value=family.value and family.value[name])
-    return finished_run(catalogue, outcomes), loading
+    todays = {name: TodaysOrders.of(family.value.values()) for name, family in families.items() if family.value}
+    return finished_run(catalogue, outcomes), loading, Projector(catalogue, todays)
 
 
 class _Job(NamedTuple):
@@ -109,7 +112,10 @@ class _Job(NamedTuple):
         """Forecast and plan an item, and return the decision that each of its trees makes alone."""
         _, stocked = named
         plans = todays_plans(from_today(stocked.item), self.effort, self.seed, self.sharing)
-        trees = [decide_fresh(planned, stocked.to_decide_from(planned), self.stock_file) for planned in plans]
+        trees = [
+            decide_fresh(planned, stocked.to_decide_from(planned), self.stock_file, fixed)
+            for planned, fixed in zip(plans, fixed_quantities(stocked.item, plans), strict=True)
+        ]
         ordered = stocked.ordered_today  # A tree on a lane is netted once the lanes are loaded.
         return [tree if tree.planned.echelons else net_of_todays_orders([tree], [ordered])[0] for tree in trees]
 

@@ -2,7 +2,7 @@
 
 import datetime
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -11,10 +11,13 @@ import pandas as pd
 from stocktree._support.aliases import PathLike
 from stocktree._support.text import level_word, printable, quantity, text_table
 from stocktree.engine.lanes.loads import Load, loads_text
+from stocktree.errors import InputError
 from stocktree.io.calendars.periods import Calendar
 from stocktree.model.sharing import NO_VENDOR
 from stocktree.model.transfers import transfer_columns
 from stocktree.notices import Notice
+from stocktree.workflows.daily.projection import Projector
+from stocktree.workflows.daily.projection_tables import projection_frame, schedule_frame
 from stocktree.workflows.daily.purchases import PurchaseOrder, as_frame, columns_of, purchase_orders, write_purchases
 from stocktree.workflows.daily.run import MOST_SHOWN, ByItem
 from stocktree.workflows.daily.transfer_lines import (
@@ -28,7 +31,8 @@ from stocktree.workflows.daily.transfer_lines import (
 ORDER_COLUMNS = (
     *("name", "supplier", "quantity", "forecast", "safety_stock", "position", "level"),
     *("requested", "supplier_short", "runs_out_in", "held_up_by", "order_day", "surplus"),
-    *("limited_by", "unusable", "expiring", "overstock", "may_be_sold_out", "from_events", "question"),
+    *("limited_by", "unusable", "expiring", "overstock", "may_be_sold_out", "from_events"),
+    *("from_overrides", "override", "question"),
 )
 _NOTABLE_EVENTS = 0.05
 """The effect of events is pointed out if it exceeds this share of the forecast."""
@@ -56,7 +60,8 @@ class Orders(ByItem):
     - `item` (if there are several), `name` and `supplier` identify the row.
     - `quantity` is what to send to the node today, or at the root what to buy.
     - `forecast` is the demand until the next order can reach the customers. `from_events` is the part of it that events
-      add or take away.
+      add or take away, and `from_overrides` the part that your overrides do.
+    - `override` is "quantity" if an override has fixed the quantity, followed by the override's reason.
     - `safety_stock` is the stock that is kept beyond the forecast.
     - `level` is the order-up-to level: the forecast, the safety stock and any lot size together.
     - `position` is the stock on hand and on its way.
@@ -95,6 +100,10 @@ class Orders(ByItem):
     date_reason: str = ""
     loads: tuple[Load, ...] = ()
     loads_are_optimal: bool = False
+    _projector: Projector | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_projector": None}  # It holds all the input tables.
 
     @property
     def date(self) -> datetime.date | None:
@@ -125,6 +134,64 @@ class Orders(ByItem):
         An item that has failed has no row, so look at `failed` first.
         """
         return as_frame(purchase_orders(self._run))
+
+    def projection(
+        self, periods: int | None = None, by: str | None = None, items: Iterable[str] | None = None
+    ) -> pd.DataFrame:
+        """Return the orders, stock and shortages of the coming periods, with a row for each item, node and period.
+
+        The plan is played forward from today's orders, with its rules, lanes and budget. Most columns follow the path
+        on which demand equals the forecast, so the rows add up. The others come from random paths.
+
+        - `date` is the period's first day, or its number if the sales have no dates.
+        - `forecast` is the demand of the node's own customers, and `shipped` is what it sends to other nodes.
+        - `order` is what the node orders in the period, and `receipts` is what arrives.
+        - `stock` is the stock at the period's end. It is negative if customers are waiting.
+        - `shortage` is the demand that is not met at once, and `waste` is the stock that expires or spoils.
+        - `purchase_value` is the value of an order from outside, at today's prices.
+        - `stock_low` and `stock_high` are the 10th and the 90th percentile of the stock.
+        - `stockout_probability` is the probability that a customer is left short. At a node without customers it is the
+          probability that no stock is left to send. `expected_shortage` is the mean shortage.
+
+        A replaced item is projected as a part of its successor, and an item that has failed has no rows. The work takes
+        up to twice as long as `orders` did.
+
+        Args:
+            periods: How many periods to project, including today. By default 56 days, 8 weeks or 3 months.
+            by: Adds the periods up by "week" or by "month".
+            items: The items to project. By default all.
+
+        Raises:
+            InputError: If `periods` is not a whole number from 1 to 366 days, 105 weeks or 36 months, if `by` is
+                shorter than a period, or if an item is unknown.
+
+        Example:
+            >>> folder = st.example_path("tutorial")
+            >>> files = dict(history=folder / "sales.csv", item="Tea")
+            >>> today = st.orders(folder / "network.csv", stock=folder / "stock.csv", **files)
+            >>> ahead = today.projection(periods=4)
+            >>> ahead[ahead.date == today.date].order.tolist() == today.to_frame().quantity.tolist()
+            True
+        """
+        return projection_frame(self._projecting(), periods, by, items)
+
+    def schedule(self, periods: int | None = None, vendor: str | None = None) -> pd.DataFrame:
+        """Return today's purchases and the planned ones of `projection`, to send to vendors as a forecast.
+
+        The columns are those of `purchases`, with the order's `period` (today is 1) and a `status` of "today" or
+        "planned".
+
+        Args:
+            periods: How many periods to cover, as in `projection`.
+            vendor: The one vendor to list. By default all.
+        """
+        return schedule_frame(self._projecting(), periods, vendor)
+
+    def _projecting(self) -> Projector:
+        """Return the object that makes projections, or raise InputError if it was lost in copying the result."""
+        if self._projector is None:
+            raise InputError("a copy of the orders has no input tables to project from. Call orders again.")
+        return self._projector
 
     def transfers(self) -> pd.DataFrame:
         """Return a table of the stock that nodes with a `transfer_cost` send to their siblings today.
@@ -257,6 +324,10 @@ def warning_of(row: Mapping[str, Any], calendar: Calendar) -> str:
             warnings.append(words.format(quantity(row[key])))
     if abs(row["from_events"]) > max(_NOTABLE_EVENTS * row["forecast"], 0.5):
         warnings.append(f"events {row['from_events']:+,.0f}")
+    if round(row["from_overrides"]):
+        warnings.append(f"overrides {row['from_overrides']:+,.0f}")
+    if row["override"]:
+        warnings.append(row["override"].replace("quantity", "quantity fixed", 1))
     if row["may_be_sold_out"]:
         warnings.append("may be sold out")
     if row["supplier_short"]:

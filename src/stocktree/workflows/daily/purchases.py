@@ -17,6 +17,7 @@ from stocktree.model.timeline import date_after
 from stocktree.notices import notify
 from stocktree.workflows.daily.run import Run
 from stocktree.workflows.stages.decide import Decided
+from stocktree.workflows.stages.plan import TodaysPlan
 from stocktree.workflows.stages.stocked import StockedItem
 
 COLUMNS = (
@@ -70,44 +71,48 @@ class PurchaseOrder(NamedTuple):
 
 
 def purchase_lines(decided: Decided, stocked: StockedItem, today: Today) -> list[dict[str, Any]]:
-    """Return a purchase line for each node of the tree that buys from outside today.
-
-    The due date is today plus the mean lead time, rounded up to whole periods.
-    """
-    lines, entry, length = [], stocked.entry, today.calendar.length
-    is_part = decided.planned.solution.arrays.supply.product > 0  # An assembly buys parts, not the item itself.
+    """Return a purchase line for each node of the tree that buys from outside today."""
+    lines = []
     for name, quantity in decided.decision.shipments.items():
         if name in stocked.buyers and quantity:
-            node = stocked.buyers[name]
-            pack, price = stocked.positions[name].limits.get("pack_size", node.pack_size), price_of(node, quantity)
-            lead_time = usual_lead_time(node)
-            line: dict[str, Any] = {
-                "vendor": node.vendor or "",
-                "item": name if is_part else decided.planned.plan.network.item or "",
-                "vendor_item": "" if is_part else entry.vendor_item,
-                "description": "" if is_part else entry.description,
-                "name": name,
-                "quantity": quantity,
-                "packs": pack and round(quantity / pack, 6),
-                "pack_size": pack,
-                "unit_cost": price and round(price, 6),
-                "value": price and round(quantity * price, 2),
-                "order_date": today.day and str(today.day),
-                "due_date": str(date_after(today.day, length, lead_time)) if today.day and length else None,
-                "min_value": entry.min_value,
-            }
-            if price and (currency := entry.currencies.get(name, entry.currencies.get(""))):
-                quoted = price / currency.rate
-                line |= {
-                    "currency": currency.code,
-                    "vendor_price": round(quoted, 6),
-                    "vendor_value": round(quantity * quoted, 2),
-                }
+            line = purchase_line(decided.planned, stocked, name, quantity, today)
             if on_lane := decided.on_lanes.get(name):
                 line |= {key: getattr(on_lane.load, key) for key in LANE_COLUMNS[1:]}
                 line |= {"on_lane": on_lane.reason, "load": on_lane.load}
             lines.append(line)
     return lines
+
+
+def purchase_line(
+    planned: TodaysPlan, stocked: StockedItem, name: str, quantity: float, today: Today, wait: int = 0
+) -> dict[str, Any]:
+    """Return the line with which the named node buys a quantity in `wait` periods from today, at today's terms.
+
+    The due date follows the order by the mean lead time, rounded up to whole periods.
+    """
+    node, entry, day, length = stocked.buyers[name], stocked.entry, today.day, today.calendar.length
+    is_part = planned.solution.arrays.supply.product > 0  # An assembly buys parts, not the item itself.
+    pack, price = stocked.positions[name].limits.get("pack_size", node.pack_size), price_of(node, quantity)
+    line: dict[str, Any] = {
+        "vendor": node.vendor or "",
+        "item": name if is_part else planned.plan.network.item or "",
+        "vendor_item": "" if is_part else entry.vendor_item,
+        "description": "" if is_part else entry.description,
+        "name": name,
+        "quantity": quantity,
+        "packs": pack and round(quantity / pack, 6),
+        "pack_size": pack,
+        "unit_cost": price and round(price, 6),
+        "value": price and round(quantity * price, 2),
+        "order_date": str(date_after(day, length, wait)) if day and length else day and str(day),
+        "due_date": str(date_after(day, length, wait + usual_lead_time(node))) if day and length else None,
+        "min_value": entry.min_value,
+    }
+    if price and (currency := entry.currencies.get(name, entry.currencies.get(""))):
+        quoted = price / currency.rate
+        line |= {"currency": currency.code, "vendor_price": round(quoted, 6)}
+        line["vendor_value"] = round(quantity * quoted, 2)
+    return line
 
 
 def price_of(node: Node, quantity: float) -> float | None:

@@ -22,6 +22,7 @@ from stocktree.workflows.daily.purchases import purchase_lines
 from stocktree.workflows.daily.run import Chart, ItemResult
 from stocktree.workflows.daily.transfer_lines import suggested_moves
 from stocktree.workflows.stages.decide import Decided
+from stocktree.workflows.stages.fixed_quantities import todays_quantities
 from stocktree.workflows.stages.stocked import StockedItem
 
 _CHARTED = 60
@@ -49,7 +50,7 @@ def explain_decisions(trees: list[Decided], stocked: StockedItem, today: Today) 
 
 def _add_concerns(rows: list[dict[str, Any]], decided: Decided, stocked: StockedItem) -> None:
     """Add to one tree's rows, in place, the columns on limits, expiry, overstock, lanes, transfers and sell-outs."""
-    expiring = stocked.usable(decided.planned)[1]
+    expiring, overrides = stocked.usable(decided.planned)[1], todays_quantities(stocked.item)
     for row, node in zip(rows, decided.planned.solution.arrays.nodes, strict=True):
         position, needed = stocked.positions[node.name], max(row["level"], row["forecast"])
         is_overstocked = node.name in stocked.buyers and not row["quantity"] and row["position"] > _OVERSTOCKED * needed
@@ -63,6 +64,8 @@ def _add_concerns(rows: list[dict[str, Any]], decided: Decided, stocked: Stocked
             row["on_lane"] = line.reason
         if decided.planned.solution.arrays.transfers:
             row |= transfer_columns(decided.decision.transfers, node.name)
+        override = overrides.get(node.name)
+        row["override"] = ": ".join(filter(None, ["quantity", override.reason])) if override else ""
         row["may_be_sold_out"] = node.name in stocked.may_be_sold_out
     for name, quantity in expiring.items():
         notify("stock-expiring", f"{quantity:g} at {name!r} are forecast to expire unsold.")
@@ -86,11 +89,11 @@ def _explained_tree(decided: Decided, sales: Sales) -> tuple[list[dict[str, Any]
     arrays, supply = solution.arrays, solution.arrays.supply
     arrival = np.array(supply.arrival)
     ahead = arrays.time.rows(int(arrival.max()) + 1 + arrays.periods)
-    means, added = planned.demand[ahead], planned.from_events[ahead]
-    from_events = (
-        _covered_demand(solution, added, arrival) * supply.per_product if added.any() else np.zeros(arrays.size)
+    means = planned.demand[ahead]
+    forecast, from_events, from_overrides = (
+        _covered_demand(solution, part[ahead], arrival) * supply.per_product if part.any() else np.zeros(arrays.size)
+        for part in (planned.demand, planned.from_events, planned.from_overrides)
     )
-    forecast = _covered_demand(solution, means, arrival) * supply.per_product
     ordering = arrays.ordering.most[0] > 0
     on_hand = np.array([state["on_hand"][name] for name in arrays.names])
     with quietly():  # The decision has already issued these notices.
@@ -107,6 +110,7 @@ def _explained_tree(decided: Decided, sales: Sales) -> tuple[list[dict[str, Any]
                 "quantity": decision.shipments[node.name],
                 "forecast": round(float(forecast[j]), 3),
                 "from_events": round(float(from_events[j]), 3) + 0.0,
+                "from_overrides": round(float(from_overrides[j]), 3) + 0.0,
                 "safety_stock": round(float(reorder + arrays.unit - forecast[j]), 3) if np.isfinite(reorder) else None,
                 "position": round(float(position[j]), 9),
                 "level": level,

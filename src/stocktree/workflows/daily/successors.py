@@ -15,6 +15,8 @@ _Stale = Callable[[str, str], float]
 _NOTHING: dict[str, Any] = {
     "forecast": 0.0,
     "from_events": 0.0,
+    "from_overrides": 0.0,
+    "override": "",
     "safety_stock": None,
     "level": 0.0,
     "supplier_short": False,

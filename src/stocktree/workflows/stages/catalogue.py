@@ -269,7 +269,7 @@ class DailyCatalogue(ItemSource):
         self.calendar = self.calendar._replace(size=min(last, self.periods.calendar.size))
 
     @contextmanager
-    def workers(self, plans_each: int = 1) -> Iterator[Workers]:
+    def workers(self, plans_each: float = 1) -> Iterator[Workers]:
         """Open workers that suit the size of a job with `plans_each` plans for each item.
 
         A single item is planned in this process, and its error is raised instead of being returned.

@@ -9,9 +9,12 @@ from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from stocktree.engine.lanes.today import OnLane
+from stocktree.engine.rationing.fixed import decide_around
 from stocktree.engine.rationing.results import Decision
 from stocktree.errors import located
 from stocktree.workflows.stages.plan import TodaysPlan
+
+_NOTHING: Mapping[str, Any] = MappingProxyType({})
 
 
 class Decided(NamedTuple):
@@ -28,7 +31,15 @@ class Decided(NamedTuple):
     """The quantities that the planner has fixed, by node. The decision includes them."""
 
 
-def decide_tree(planned: TodaysPlan, stock: Mapping[str, Any], place: str = "") -> Decided:
-    """Decide one tree's shipments. `stock` holds the arguments of `Rationer.decide`, as read from the file `place`."""
+def decide_tree(
+    planned: TodaysPlan, stock: Mapping[str, Any], place: str = "", fixed: Mapping[str, float] = _NOTHING
+) -> Decided:
+    """Decide one tree's shipments. `stock` holds the arguments of `Rationer.decide`, as read from the file `place`.
+
+    The nodes in `fixed` get exactly those quantities, and the other shipments are decided around them.
+    """
     with located(place) if place else nullcontext():
-        return Decided(planned, stock, planned.rationer.decide(**stock))
+        decision = planned.rationer.decide(**stock)
+    if fixed:
+        decision = decide_around(planned.rationer, stock, fixed, decision)
+    return Decided(planned, stock, decision, fixed=dict(fixed))

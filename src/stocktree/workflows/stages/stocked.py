@@ -58,6 +58,15 @@ class StockedItem(NamedTuple):
             positions[name] = positions[name]._replace(limits=positions[name].limits | {"max_shipment": 0.0})
         return positions
 
+    def lasting_limits(self, nodes: Collection[str]) -> dict[str, dict[str, float]]:
+        """Return the limits on these nodes' shipments that are expected to hold after today too, by field and node."""
+        limits: dict[str, dict[str, float]] = {}
+        for name in nodes:
+            stated = self.positions[name].limits | ({"max_shipment": 0.0} if name in self.run_out.not_bought else {})
+            for field in stated.keys() & set(SHIPMENT_LIMITS):
+                limits.setdefault(field, {})[name] = stated[field]
+        return limits
+
 
 class StockedCatalogue(DailyCatalogue):
     """The items of `orders`, together with the tables of stock, open orders and customer orders."""

@@ -1,0 +1,91 @@
+"""The coming periods of one tree from today's stock, on the expected path and on random ones."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from stocktree._core import engine as core
+from stocktree._support.aliases import Array, PeriodNodeArray
+from stocktree.engine.rationing.projection import ExpectedPath, Flow, Start
+from stocktree.engine.simulation.sampling import Sampler
+from stocktree.notices import quietly
+from stocktree.policy.decomposition.flows import Flows
+from stocktree.policy.plan.policy import Policy
+
+_LOW, _HIGH = 0.1, 0.9
+
+
+class Rollout:
+    """Plays a plan forward a period at a time, so that a caller can change the shipments before they leave.
+
+    On path 0 demand equals its mean, and on the others it is drawn at random. Period 0 has today's shipments on all.
+    """
+
+    def __init__(self, start: Start, policy: Policy, periods: int, paths: int, rng: np.random.Generator) -> None:
+        """Prepare `paths` random paths besides the expected one."""
+        engine, arrays = start.engine, start.engine.arrays
+        self._start, self._rows, self._paths, self._rng = start, arrays.time.rows(periods), paths, rng
+        self._expected = ExpectedPath(start, arrays.own_mean_demand, periods)
+        with quietly():  # The plan has issued these notices.
+            self._sampler = Sampler(Flows(arrays), policy)
+        on_hand, due = np.floor(start.on_hand + 1e-9), np.rint(start.due)
+        opening = core.InventoryState(engine.network, on_hand, due, firm_dates=True)
+        self._random = core.Lockstep(engine.network, opening, core.Measures(), paths, 0)
+        self._random.impose(start.decision)
+        self._least_sent = _least_sent(start)
+        self._flows: list[Flow] = []
+        self._spreads: list[Array] = []
+        self._is_out: list[Array] = []
+
+    def decide(self, t: int) -> Array:
+        """Decide period t by the plan, and return what `core.Lockstep.decide` does, for all paths."""
+        network, row = self._start.engine.under(self._start.days.rules(t)), int(self._rows[t])
+        return np.hstack([self._expected.decide(t), self._random.decide(network, self._start.policy, row, row)])
+
+    def play(self, t: int, shipped: Array | None = None) -> None:
+        """Play period t with the shipments by [path, node], or by default with today's."""
+        arrays = self._start.engine.arrays
+        shipped = np.tile(self._start.decision.shipped, (self._paths + 1, 1)) if shipped is None else shipped
+        self._flows.append(self._expected.play(t, shipped[0]))
+        drawn = self._sampler.draw_rows(self._rows[t : t + 1], self._paths, self._rng)
+        demand, returns, delays = (events[:, 0] for events in drawn[:3])
+        stock, short = self._random.step(int(self._rows[t]), t, shipped[1:], demand, returns, delays)
+        for j, units in self._start.joining_after(t):
+            self._random.expect(j, arrays.lead_time[j], round(units))
+        by_rank = np.sort(stock, axis=0)
+        low, high = (by_rank[round(share * (self._paths - 1))] for share in (_LOW, _HIGH))
+        self._spreads.append(np.array([low, high, np.minimum(short, demand).mean(axis=0)]))
+        self._is_out.append(np.packbits(np.where(arrays.has_customers, short > 0, stock < self._least_sent), axis=0))
+
+    def quantities(self) -> dict[str, PeriodNodeArray]:
+        """Return the columns of a projection that are quantities, each by [period, node] in the user's quantities."""
+        arrays = self._start.engine.arrays
+        columns = dict(zip(Flow._fields, np.swapaxes(self._flows, 0, 1), strict=True))
+        columns |= zip(("stock_low", "stock_high", "expected_shortage"), np.swapaxes(self._spreads, 0, 1), strict=True)
+        sold, used = arrays.mean_sales[self._rows], arrays.own_mean_demand[self._rows]
+        repaired = np.zeros(sold.shape)
+        for j, sites in enumerate(arrays.repairs):
+            repaired[:, list(sites)] += sold[:, [j]] * list(sites.values())
+        columns |= {"forecast": sold, "waste": used + repaired - sold, "receipts": columns["receipts"] + repaired}
+        # A skewed distribution can put the expected path outside the percentiles, which would look like an error.
+        columns["stock_low"] = np.minimum(columns["stock_low"], columns["stock"])
+        columns["stock_high"] = np.maximum(columns["stock_high"], columns["stock"])
+        return {name: figures * arrays.unit for name, figures in columns.items()}
+
+    def stockout_probabilities(self, starts: Mapping[str, Array]) -> dict[str, Array]:
+        """Return by [span, node] the probability of a stock-out at some time in each span of periods.
+
+        `starts` holds the first period of each span, for several ways of grouping the periods.
+        """
+        by_span = {key: np.bitwise_or.reduceat(self._is_out, first, axis=0) for key, first in starts.items()}
+        return {key: np.unpackbits(bits, axis=1).sum(axis=1) / self._paths for key, bits in by_span.items()}
+
+
+def _least_sent(start: Start) -> Array:
+    """Return by node the smallest shipment that it can make. A supplier with less stock than that has run out."""
+    arrays, least = start.engine.arrays, start.days.rules(0).least
+    smallest = np.full(arrays.size, np.inf)
+    for k, sources in enumerate(arrays.supply.sources):
+        for j, used in sources:
+            smallest[j] = min(smallest[j], least[k] * used)
+    return np.where(smallest < np.inf, smallest, 0.0)

@@ -1,0 +1,194 @@
+"""Projects each item's orders and stock over the coming periods, by playing its plan forward from today's orders.
+
+Today's plan covers only as many periods as today's orders need. So each item is forecast and planned again, over a
+longer horizon, when a projection is asked for.
+"""
+
+import zlib
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from stocktree._support.aliases import Array, PeriodNodeArray
+from stocktree._support.parallel.jobs import Outcome
+from stocktree.engine.rationing.checks import Limits
+from stocktree.engine.rationing.projection import Start
+from stocktree.engine.simulation.rollout import Rollout
+from stocktree.errors import listing
+from stocktree.io.calendars.today import Today
+from stocktree.io.stock.position import arguments_of
+from stocktree.model.sharing import Sharing
+from stocktree.model.transfers import Transfer
+from stocktree.notices import notify
+from stocktree.workflows.daily.purchases import purchase_line
+from stocktree.workflows.daily.run import ItemResult
+from stocktree.workflows.daily.spans import spans_by_length
+from stocktree.workflows.stages.forecast import from_today
+from stocktree.workflows.stages.plan import TodaysPlan, todays_plans
+from stocktree.workflows.stages.stocked import StockedCatalogue, StockedItem
+
+_PATHS, _PATHS_ON_LANES = 200, 64
+"""The numbers of random paths. Loading the lanes makes each path far slower."""
+
+
+class TodaysOrders(NamedTuple):
+    """Today's quantity for each node, and the transfers, of an item together with those that it replaces."""
+
+    shipments: Mapping[str, float]
+    transfers: Sequence[Transfer]
+
+    @classmethod
+    def of(cls, family: Iterable[ItemResult]) -> "TodaysOrders":
+        """Add up the results of the items that were planned as one."""
+        shipments, transfers = dict[str, float](), list[Transfer]()
+        for result in family:
+            transfers += result.transfers
+            for row in result.rows:
+                shipments[row["name"]] = shipments.get(row["name"], 0.0) + row["quantity"]
+        return cls(shipments, transfers)
+
+
+class ProjectedTree(NamedTuple):
+    """The projection of one of an item's trees."""
+
+    names: Sequence[str]
+    columns: Mapping[str, PeriodNodeArray]
+    stockout_probability: Mapping[str, Array]
+    """The probabilities by [span, node], for each length of span that `spans_by_length` gives."""
+    purchases: Sequence[Mapping[str, Any]]
+    """The lines of today's and the later purchase orders, each with its `period` from 0."""
+
+
+class _Planned(NamedTuple):
+    """A tree's plan over the longer horizon, with the stock and the orders from which it starts."""
+
+    planned: TodaysPlan
+    stocked: StockedItem
+    todays: TodaysOrders
+
+
+_Tree: TypeAlias = ProjectedTree | _Planned
+
+
+class Projector:
+    """Makes the projections of one run of `orders`. It keeps the run's tables, and the latest projection."""
+
+    def __init__(self, catalogue: StockedCatalogue, todays: Mapping[str | None, TodaysOrders]) -> None:
+        self.catalogue, self._todays = catalogue, todays
+        self._latest: tuple[int, dict[str | None, list[ProjectedTree]]] = 0, {}
+
+    @property
+    def names(self) -> list[str | None]:
+        """The items that have orders, and so can be projected."""
+        return [name for name in self.catalogue.names if name in self._todays]
+
+    def project(self, periods: int, names: Sequence[str | None]) -> dict[str | None, list[ProjectedTree]]:
+        """Return the projected trees of the named items. An item whose projection fails is left out, with a notice."""
+        known = self._latest[1] if self._latest[0] == periods else {}
+        if missing := [name for name in names if name not in known]:
+            # On lanes, an item's orders depend on those of all the others.
+            known = known | self._projected(periods, self.names if self.catalogue.sharing else missing)
+            self._latest = periods, known
+        return {name: known[name] for name in names if name in known}
+
+    def _projected(self, periods: int, names: Sequence[str | None]) -> dict[str | None, list[ProjectedTree]]:
+        """Project the named items on the workers, and then those of their trees that are on lanes here."""
+        catalogue, settings = self.catalogue, self.catalogue.settings
+        job, outcomes = _Job(periods, settings.effort, settings.seed, catalogue.sharing, catalogue.today), {}
+        with catalogue.workers(len(names) / len(catalogue.names)) as pool:
+            items = pool.map_here(
+                lambda name: (catalogue.stocked_item(name), self._todays[name]), catalogue.named(names)
+            )
+            for name, outcome in pool.map(job.trees_of, items):
+                outcomes[name] = outcome
+                if settings.progress:
+                    settings.progress("Projecting", len(outcomes), len(names))
+        _report(outcomes)
+        trees = {name: outcomes[name].value for name in sorted(names, key=str) if not outcomes[name].error}
+        return job.on_lanes(trees)
+
+
+def _report(outcomes: Mapping[str | None, Outcome]) -> None:
+    """Issue the notices that concern only the projection. `orders` has issued all the others."""
+    if failed := {name: outcome.error for name, outcome in outcomes.items() if outcome.error}:
+        notify("not-projected", f"the projection leaves out {listing(failed)}: {next(iter(failed.values()))}")
+    short = [name for name, each in outcomes.items() if any(n.code == "forecast-too-short" for n in each.notices)]
+    if short:
+        items = f" of {listing(short)}" if any(short) else ""
+        notify("projection-beyond-forecast", f"your forecast{items} is too short, so its last period is repeated.")
+
+
+class _Job(NamedTuple):
+    """What a worker needs to project an item, without the input tables."""
+
+    periods: int
+    effort: float
+    seed: int
+    sharing: Sharing
+    today: Today
+
+    def trees_of(self, item: tuple[StockedItem, TodaysOrders]) -> list[_Tree]:
+        """Return the projection of each of the item's trees, or only its plan if it is on a lane."""
+        stocked, todays = item
+        forecast = from_today(stocked.item._replace(projected=self.periods - 1))
+        trees = [
+            _Planned(plan, stocked, todays) for plan in todays_plans(forecast, self.effort, self.seed, self.sharing)
+        ]
+        return [tree if tree.planned.echelons else self._alone(tree) for tree in trees]
+
+    def _alone(self, tree: _Planned) -> ProjectedTree:
+        """Return the projection of a tree that shares no lane."""
+        rollout = self._rollout(tree, _PATHS)
+        rollout.play(0)
+        for t in range(1, self.periods):
+            rollout.play(t, rollout.decide(t)[-1])
+        return self._finished(tree, rollout)
+
+    def on_lanes(self, items: Mapping[str | None, list[_Tree]]) -> dict[str | None, list[ProjectedTree]]:
+        """Return the items with each tree that is on a lane replaced by its projection."""
+        return dict(items)
+
+    def _rollout(self, tree: _Planned, paths: int) -> Rollout:
+        """Return the tree's paths at the start of today."""
+        planned, stocked, (shipments, transfers) = tree
+        arrays = planned.solution.arrays
+        transfers = [move for move in transfers if move.giver in arrays.index]
+        limits = Limits(**stocked.lasting_limits(arrays.names))
+        start = Start(planned.rationer, arguments_of(stocked.usable(planned)[0]), shipments, transfers, limits)
+        # The seed depends on the names, so that an item's result does not depend on which others are projected.
+        key = zlib.crc32(repr((planned.plan.network.item, arrays.names[0])).encode())
+        return Rollout(start, planned.solution.policy, self.periods, paths, np.random.default_rng((self.seed, key)))
+
+    def _finished(self, tree: _Planned, rollout: Rollout) -> ProjectedTree:
+        """Return the projection of a tree whose periods have all been played."""
+        planned, stocked, _ = tree
+        names, columns = planned.solution.arrays.names, rollout.quantities()
+        _add_expiring(columns, tree)
+        columns = {name: figures.round(_DECIMALS) + 0.0 for name, figures in columns.items()}
+        columns["purchase_value"], purchases = np.zeros(columns["order"].shape), []
+        for t, j in np.argwhere((columns["order"] > 0) & [name in stocked.buyers for name in names]).tolist():
+            line = purchase_line(planned, stocked, names[j], float(columns["order"][t, j]), self.today, t)
+            columns["purchase_value"][t, j] = line["value"] or 0.0
+            purchases.append(line | {"period": t})
+        spans = spans_by_length(self.today.calendar, self.periods)
+        return ProjectedTree(names, columns, rollout.stockout_probabilities(spans), purchases)
+
+
+_DECIMALS = 9
+
+
+def _add_expiring(columns: dict[str, PeriodNodeArray], tree: _Planned) -> None:
+    """Add, in place, the lots that will expire unsold to the stock until their last day, and then to the waste.
+
+    The plan is played without these lots, as today's orders were decided without them.
+    """
+    usable = tree.stocked.usable(tree.planned)[0]
+    for j, name in enumerate(tree.planned.solution.arrays.names):
+        for (life, before), (_, after) in zip(
+            tree.stocked.positions[name].perishable, usable[name].perishable, strict=True
+        ):
+            last = int(np.ceil(life - 1e-9)) - 1
+            columns["waste"][last : last + 1, j] += before - after
+            for column in ("stock", "stock_low", "stock_high"):
+                columns[column][:last, j] += before - after
