@@ -28,6 +28,9 @@ def backtest(settings: BacktestSettings) -> Backtest:
     With `lanes` or a `budget`, the only baseline is "padded". It plans each item alone, and then tops up or cuts each
     order by days of cover until it meets the lane's terms. Both policies then pay for their orders and trucks.
 
+    `overrides` of the forecast apply in their periods, and the result says whether they helped. Those of quantities do
+    not apply, since the test keeps its own stock.
+
     An item that is now discontinued is tested as if it were not, and a replaced item as a part of its successor.
 
     Returns:

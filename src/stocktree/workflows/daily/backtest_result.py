@@ -8,6 +8,7 @@ import pandas as pd
 
 from stocktree._support.text import money, percent, quantity, text_table
 from stocktree.model.transfers import Transfer, transfer_columns
+from stocktree.workflows.daily.override_scores import COLUMNS, override_rows, overrides_verdict
 from stocktree.workflows.daily.run import MOST_SHOWN, ByItem
 from stocktree.workflows.daily.scores import ERRORS
 
@@ -79,10 +80,20 @@ class Backtest(ByItem):
                     rows.append({**when, "name": name, **found, "quantity": sent, **moved})
         return pd.DataFrame(rows)
 
+    def overrides(self) -> pd.DataFrame:
+        """Return a row for each item and each override of its forecast in the tested periods.
+
+        After the override's own columns come the totals over the stores and periods that it covers: the `sales`,
+        `forecast_with` and `forecast_without` overrides, and the absolute errors `error_with` and `error_without`.
+        `improved` says whether the error fell. The forecasts are those for one period ahead.
+        """
+        return pd.DataFrame(override_rows(self._run), columns=list(COLUMNS))
+
     def to_dict(self) -> dict[str, Any]:
         """Return the totals and the table as a dictionary that can be written as strict JSON."""
-        rows = self.rows
-        return {"format": 1, "periods": self.periods, "cover": self.cover, "totals": policy_totals(rows), "rows": rows}
+        rows, overrides = self.rows, override_rows(self._run)
+        whole = {"format": 1, "periods": self.periods, "cover": self.cover, "totals": policy_totals(rows), "rows": rows}
+        return whole | ({"overrides": overrides} if overrides else {})
 
     def __str__(self) -> str:
         run, rows = self._run, self.rows
@@ -101,7 +112,7 @@ class Backtest(ByItem):
         if cells:
             parts.append(text_table(["Store", "Target", "Service", "Fill rate", "Mean stock"], cells))
         parts.append(f"{len(missed):,} of {len(stores):,} stores missed their target by more than chance.")
-        parts += [accuracy] if (accuracy := accuracy_of(rows)) else []
+        parts += filter(None, [accuracy_of(rows), overrides_verdict(override_rows(run))])
         return "\n\n".join(parts)
 
 

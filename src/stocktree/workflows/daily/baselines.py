@@ -39,6 +39,7 @@ class TestedItem(NamedTuple):
     """The sales as they were known before the first tested period."""
     usual: list[dict[str, float]]
     """For each tested period, the mean of each store's recent sales before it."""
+    overrides: tuple[Override, ...]
 
     @property
     def first(self) -> int:

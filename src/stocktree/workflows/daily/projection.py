@@ -28,7 +28,7 @@ from stocktree.workflows.stages.forecast import from_today
 from stocktree.workflows.stages.plan import TodaysPlan, todays_plans
 from stocktree.workflows.stages.stocked import StockedCatalogue, StockedItem
 
-_PATHS, _PATHS_ON_LANES = 200, 64
+_PATHS, _PATHS_ON_LANES = 100, 50
 """The numbers of random paths. Loading the lanes makes each path far slower."""
 
 

@@ -15,6 +15,7 @@ from stocktree.notices import notify, quietly
 from stocktree.policy.plan.targets import ask_about_missed_targets
 from stocktree.workflows.daily.accounts import BacktestAccounts
 from stocktree.workflows.daily.baselines import TestedItem, play_baselines, usual_demand
+from stocktree.workflows.daily.override_scores import score_overrides
 from stocktree.workflows.daily.run import Chart, ItemResult
 from stocktree.workflows.daily.scores import ERRORS, forecast_errors, naive_forecasts, score_policy
 from stocktree.workflows.stages.catalogue import DailyCatalogue
@@ -119,7 +120,8 @@ class Replay:
             for period in zip(*(result.decisions for result in results), strict=True)
         ]
         rows = [row for result in results for row in result.rows]
-        return ItemResult(rows, Chart.total([result.chart for result in results]), decisions)
+        scores = [score for result in results for score in result.override_scores]
+        return ItemResult(rows, Chart.total([result.chart for result in results]), decisions, override_scores=scores)
 
 
 def _tested_item(catalogue: DailyCatalogue, first: int, name: str | None) -> list[TestedItem]:
@@ -144,7 +146,7 @@ def _tested_item(catalogue: DailyCatalogue, first: int, name: str | None) -> lis
         )
     usual = list(map(usual_demand, pasts))
     trees = [(tree, tree.sites.names) for tree in spec.trees()]
-    return [TestedItem(tree, sales.among(nodes), pasts[0].among(nodes), usual) for tree, nodes in trees]
+    return [TestedItem(tree, sales.among(nodes), pasts[0].among(nodes), usual, item.overrides) for tree, nodes in trees]
 
 
 def _opened(
@@ -164,13 +166,14 @@ class _TreeBacktest:
 
     def __init__(self, item: TestedItem, planned: TodaysPlan, cover: float | None, seed: int) -> None:
         conditions, self._baseline_rows = play_baselines(item, planned, cover, seed)
-        self._spec, self._first = item.spec, item.first
+        self._spec, self._first, self._overrides = item.spec, item.first, item.overrides
         policies = ["orders", "padded"] if cover is None else ["orders"]
         self.accounts = {
             policy: BacktestAccounts.at_levels_of(conditions, planned.solution, planned.demand[0])
             for policy in policies
         }
         self._forecasts: list[NodeArray] = []
+        self._from_overrides: list[NodeArray] = []
         self._naive = naive_forecasts(item.sales.at(conditions.arrays.names), item.first)
         self._decisions: list[dict[str, Any]] = []
 
@@ -192,6 +195,7 @@ class _TreeBacktest:
         arrays, sales = accounts.conditions.arrays, accounts.conditions.sales
         shipments, planned = decided.decision.shipments, decided.planned.solution.arrays
         self._forecasts.append(planned.mean_sales[0] * planned.unit)
+        self._from_overrides.append(decided.planned.from_overrides[0].copy())
         moves = {(sender, receiver): given for sender, receiver, given in decided.decision.transfers}
         self._decisions.append(
             {**decided.stock, "shipments": shipments} | ({"transfers": moves} if arrays.transfers else {})
@@ -207,8 +211,10 @@ class _TreeBacktest:
             "Forecast": np.sum(self._forecasts, axis=1),
             "Stock at the stores": stock,
         }
-        errors = forecast_errors(sales, np.array(self._forecasts), self._naive)
+        forecasts, added = np.array(self._forecasts), np.array(self._from_overrides)
+        errors = forecast_errors(sales, forecasts, self._naive)
         rows = [row | each for row, each in zip(score_policy("orders", accounts, self._spec), errors, strict=True)]
         baselines = self._baseline_rows or score_policy("padded", self.accounts["padded"], self._spec)
         rows += [row | dict.fromkeys(ERRORS) for row in baselines]
-        return ItemResult(rows, Chart(self._first, lines), self._decisions)
+        scores = score_overrides(self._overrides, arrays, self._first, sales, forecasts, added)
+        return ItemResult(rows, Chart(self._first, lines), self._decisions, override_scores=scores)

@@ -10,6 +10,7 @@ import numpy as np
 from stocktree._support.aliases import Array
 from stocktree._support.parallel.jobs import Outcome, report_notices
 from stocktree.io.calendars.periods import Calendar
+from stocktree.io.sales.override_table import Override
 from stocktree.model.transfers import Transfer
 from stocktree.notices import Result
 from stocktree.workflows.stages.catalogue import DailyCatalogue
@@ -42,6 +43,7 @@ class ItemResult(NamedTuple):
     transfers: Sequence[Transfer] = ()
     suggested: Sequence[dict[str, Any]] = ()
     """Transfers that are suggested but not planned, each with its saving."""
+    override_scores: Sequence[tuple[Override, Array]] = ()
 
 
 class Run(NamedTuple):
