@@ -154,6 +154,9 @@ class Dispatch:
         """
         cells, standing = np.ix_(states, self.joint.routes[place].nodes), self.standing
         position, most = standing.position[cells], np.minimum(standing.most[cells], most)
+        if len(self.shipped) > 1 and not most.any():  # A single state goes on, to leave its figures in `tables`.
+            self.shipped[cells], self.days[place, states] = 0.0, records(DAY, 1)
+            return
         own = np.minimum(standing.own[cells], most)
         own[own < standing.least[cells]] = 0.0
         offers = records(LINE_STATE, position.shape, position=position, most=most, own=own)

@@ -62,6 +62,8 @@ class JointReplenishment:
         self.routes = self._routes()
         """The lanes in order from the vendors down."""
         self.is_purchase = np.array([route.is_purchase for route in self.routes], bool)
+        self.lifts = np.zeros(len(self.supplier))
+        """By node, the units that the lanes further down add to its levels. They are set by `designed`."""
 
     def nodes_of(self, member: int) -> slice:
         """Return the slice of the joint node numbers that belongs to the member with this index."""
@@ -84,13 +86,22 @@ class JointReplenishment:
         """
         by_route, bought = [], np.zeros(len(self.routes))
         for place, route in enumerate(self.routes):
-            members, budget = self.member_of[route.nodes], self.budget if route.is_purchase else np.inf
-            places = zip(members.tolist(), (route.nodes - self.first[members]).tolist(), strict=True)
-            lines = [Line(self.members[member], j, period, budget) for member, j in places]
+            lines, budget = self._lines(route, period)
             by_route.append((route.lane, lines, budget))
             bought[place] = sum(line.mean * line.measures[VALUE] for line in lines if route.is_purchase)
         shares = [part / bought.sum() if part else 1.0 for part in bought]
         return [LaneUtilisation(*arguments, share) for arguments, share in zip(by_route, shares, strict=True)]
+
+    def utilisation_of(self, place: int, period: int) -> LaneUtilisation:
+        """Return the `LaneUtilisation` of the route with index `place` as of `period`, counted from 0."""
+        route = self.routes[place]
+        return LaneUtilisation(route.lane, *self._lines(route, period), self.utilisation[place].share)
+
+    def _lines(self, route: Route, period: int) -> tuple[list[Line], float]:
+        """Return a route's lines as of `period`, and the budget that applies to the route."""
+        members, budget = self.member_of[route.nodes], self.budget if route.is_purchase else np.inf
+        places = zip(members.tolist(), (route.nodes - self.first[members]).tolist(), strict=True)
+        return [Line(self.members[member], j, period, budget) for member, j in places], budget
 
     def obstacles(self, *, within_budget: bool) -> dict[int, str]:
         """Return, by member index, a message for each item that can never be sent on one of its lanes.
@@ -124,7 +135,7 @@ class JointReplenishment:
                     swing[:, nodes] += falls / 2, falls**2 / 12
                     extra, is_first = extra + _for_swings(swing[:, nodes]) - before, False
                 lifts[nodes] += extra
-        raised = {}
+        raised, self.lifts = {}, lifts
         for place, member in enumerate(self.members):
             if (lift := np.rint(lifts[self.nodes_of(place)])).any():
                 policy = replace(member.solution.policy.shifted(lift[None]), order_table=None)

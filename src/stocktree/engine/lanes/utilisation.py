@@ -23,6 +23,7 @@ class LaneUtilisation:
     def __init__(self, lane: Lane, lines: Sequence[Line], budget: float, share: float) -> None:
         """Compute the utilisation. `share` is the part of the whole `budget` that this lane can usually spend."""
         self.lane, self.lines, self.budget, self.money = lane, lines, budget, budget * share
+        self.share = share
         self._measures = measures = np.array([line.measures for line in lines])
         self._truck = truck = np.array([getattr(lane, limit) or np.inf for limit in TRUCK_LIMITS])
         flows = np.array([line.mean for line in lines]) @ measures

@@ -6,6 +6,7 @@ from typing import Any
 from stocktree._support.parallel.jobs import Outcome, Outcomes
 from stocktree.engine.lanes.joint_problem import JointReplenishment
 from stocktree.engine.lanes.lines import Member
+from stocktree.engine.lanes.over_time import LanesOverTime
 from stocktree.engine.lanes.today import STUCK, Loading, inventory_state_of, load_together
 from stocktree.engine.lanes.top_up import top_up_tables
 from stocktree.engine.rationing.rationer import Rationer
@@ -15,7 +16,26 @@ from stocktree.model.sharing import Sharing
 from stocktree.notices import notify, quietly
 from stocktree.policy.plan.plan import Plan
 from stocktree.workflows.stages.decide import Decided
+from stocktree.workflows.stages.plan import TodaysPlan
 from stocktree.workflows.stages.rerun import net_of_todays_orders
+
+
+def lanes_over_time(
+    plans: Mapping[Any, Sequence[TodaysPlan]], sharing: Sharing, paths: int, spent: float = 0.0
+) -> tuple[LanesOverTime | None, list[tuple[Any, int]]]:
+    """Return what decides the items' lanes in the coming periods, or None, and each member's (item, tree number).
+
+    `plans` holds the trees of the items that have not failed in `orders`, and `spent` is `LaneStage.spent`.
+    """
+    places = [(name, k) for name in sorted(plans, key=str) for k, plan in enumerate(plans[name]) if plan.echelons]
+    if not places:
+        return None, places
+    return LanesOverTime(_joint_problem([(name, plans[name][k]) for name, k in places], sharing), paths, spent), places
+
+
+def _joint_problem(trees: Sequence[tuple[Any, TodaysPlan]], sharing: Sharing) -> JointReplenishment:
+    """Return the joint replenishment problem of these trees, each given with the name of its item."""
+    return JointReplenishment([Member(name, plan.solution, plan.echelons) for name, plan in trees], sharing.budget)
 
 
 class LaneStage:
@@ -25,6 +45,8 @@ class LaneStage:
         self.outcomes: dict[Any, Outcome] = dict(decisions)
         self._stuck: list[str] = []
         self._sharing = sharing
+        self.spent = 0.0
+        """The money that has gone before today's new orders, in the current budget period."""
         self._joint = self._feasible_problem()
 
     def best(
@@ -116,11 +138,8 @@ class LaneStage:
         An item that can never be shipped under its lane's terms gets an error in `outcomes`, and is left out.
         """
         while places := self._places():
-            plans = (tree.planned for tree in self._trees())
-            joint = JointReplenishment(
-                [Member(name, plan.solution, plan.echelons) for (name, _), plan in zip(places, plans, strict=True)],
-                self._sharing.budget,
-            )
+            plans = [(name, self.outcomes[name].value[k].planned) for name, k in places]
+            joint = _joint_problem(plans, self._sharing)
             if not (faults := joint.obstacles(within_budget=False)):
                 return joint
             for member, fault in faults.items():
