@@ -72,7 +72,7 @@ class ExpectedPath:
     def __init__(self, start: Start, demand: PeriodNodeArray, periods: int) -> None:
         arrays = start.engine.arrays
         self._start, self._demand, self._rows = start, demand, arrays.time.rows(periods).tolist()
-        self._on_hand, self._due, self._made = start.on_hand, start.due, start.decision
+        self._on_hand, self._due, self.decision = start.on_hand, start.due, start.decision
         self._closing, self._usual = start.on_hand, _usual_lead_times(arrays)
         self._is_immediate, self._never_early = np.equal(arrays.lead_time, 0), np.ones(len(arrays.random_lead_times))
 
@@ -81,14 +81,14 @@ class ExpectedPath:
         engine = self._start.engine
         counted = engine.state(np.floor(self._on_hand + 1e-9), np.rint(self._due))  # Only whole units count.
         made = core.decide(engine.under(self._start.days.rules(t)), self._start.policy, counted, self._rows[t])[0]
-        self._made = made
+        self.decision = made
         return np.array([counted.on_hand, counted.position, made.lost - made.stranded, made.shipped])[:, None]
 
     def play(self, t: int, shipped: NodeArray | None = None) -> Flow:
         """Play period t with the latest decision, or with other quantities `shipped`, and return what happened."""
         engine, row = self._start.engine, self._rows[t]
         arrays, network, demand = engine.arrays, engine.network, self._demand[row]
-        made = self._made if shipped is None else core.Decision(network, shipped, self._made.transfers)
+        made = self.decision if shipped is None else core.Decision(network, shipped, self.decision.transfers)
         order, state = made.shipped, engine.state(self._on_hand, self._due)
         outcome = core.step(network, state, made, row, demand, np.zeros(0), self._never_early)
         receipts = self._on_hand - self._closing + order * self._is_immediate

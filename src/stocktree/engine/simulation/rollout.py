@@ -18,20 +18,19 @@ _LOW, _HIGH = 0.1, 0.9
 class Rollout:
     """Plays a plan forward a period at a time, so that a caller can change the shipments before they leave.
 
-    On path 0 demand equals its mean, and on the others it is drawn at random. Period 0 has today's shipments on all.
+    On path 0 demand equals its mean, and on the others it is drawn at random.
     """
 
     def __init__(self, start: Start, policy: Policy, periods: int, paths: int, rng: np.random.Generator) -> None:
         """Prepare `paths` random paths besides the expected one."""
         engine, arrays = start.engine, start.engine.arrays
-        self._start, self._rows, self._paths, self._rng = start, arrays.time.rows(periods), paths, rng
+        self.start, self._rows, self._paths, self._rng = start, arrays.time.rows(periods), paths, rng
         self._expected = ExpectedPath(start, arrays.own_mean_demand, periods)
         with quietly():  # The plan has issued these notices.
             self._sampler = Sampler(Flows(arrays), policy)
         on_hand, due = np.floor(start.on_hand + 1e-9), np.rint(start.due)
         opening = core.InventoryState(engine.network, on_hand, due, firm_dates=True)
         self._random = core.Lockstep(engine.network, opening, core.Measures(), paths, 0)
-        self._random.impose(start.decision)
         self._least_sent = _least_sent(start)
         self._flows: list[Flow] = []
         self._spreads: list[Array] = []
@@ -39,18 +38,23 @@ class Rollout:
 
     def decide(self, t: int) -> Array:
         """Decide period t by the plan, and return what `core.Lockstep.decide` does, for all paths."""
-        network, row = self._start.engine.under(self._start.days.rules(t)), int(self._rows[t])
-        return np.hstack([self._expected.decide(t), self._random.decide(network, self._start.policy, row, row)])
+        network, row = self.start.engine.under(self.start.days.rules(t)), int(self._rows[t])
+        return np.hstack([self._expected.decide(t), self._random.decide(network, self.start.policy, row, row)])
 
-    def play(self, t: int, shipped: Array | None = None) -> None:
-        """Play period t with the shipments by [path, node], or by default with today's."""
-        arrays = self._start.engine.arrays
-        shipped = np.tile(self._start.decision.shipped, (self._paths + 1, 1)) if shipped is None else shipped
+    def play_today(self) -> None:
+        """Play period 0 with today's shipments and transfers."""
+        self._expected.decision = self.start.decision
+        self._random.impose(self.start.decision)
+        self.play(0, np.tile(self.start.decision.shipped, (self._paths + 1, 1)))
+
+    def play(self, t: int, shipped: Array) -> None:
+        """Play period t with the shipments by [path, node], and with the transfers of the latest decision."""
+        arrays = self.start.engine.arrays
         self._flows.append(self._expected.play(t, shipped[0]))
         drawn = self._sampler.draw_rows(self._rows[t : t + 1], self._paths, self._rng)
         demand, returns, delays = (events[:, 0] for events in drawn[:3])
         stock, short = self._random.step(int(self._rows[t]), t, shipped[1:], demand, returns, delays)
-        for j, units in self._start.joining_after(t):
+        for j, units in self.start.joining_after(t):
             self._random.expect(j, arrays.lead_time[j], round(units))
         by_rank = np.sort(stock, axis=0)
         low, high = (by_rank[round(share * (self._paths - 1))] for share in (_LOW, _HIGH))
@@ -59,7 +63,7 @@ class Rollout:
 
     def quantities(self) -> dict[str, PeriodNodeArray]:
         """Return the columns of a projection that are quantities, each by [period, node] in the user's quantities."""
-        arrays = self._start.engine.arrays
+        arrays = self.start.engine.arrays
         columns = dict(zip(Flow._fields, np.swapaxes(self._flows, 0, 1), strict=True))
         columns |= zip(("stock_low", "stock_high", "expected_shortage"), np.swapaxes(self._spreads, 0, 1), strict=True)
         sold, used = arrays.mean_sales[self._rows], arrays.own_mean_demand[self._rows]

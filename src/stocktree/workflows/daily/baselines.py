@@ -14,6 +14,7 @@ from stocktree.engine.tables import Engine
 from stocktree.io.networks.dated import LIMITS, Dating, lists_of, undated
 from stocktree.io.networks.specification import NetworkSpec
 from stocktree.io.sales.item_sales import Sales
+from stocktree.io.sales.override_table import Override
 from stocktree.model.feasible import bottlenecks
 from stocktree.model.network import Network
 from stocktree.model.network_arrays import NetworkArrays, rough_arrays

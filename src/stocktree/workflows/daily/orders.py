@@ -71,12 +71,12 @@ def orders(settings: OrdersSettings) -> Orders:
 def _run(catalogue: StockedCatalogue, settings: OrdersSettings) -> tuple[Run, Loading | None, Projector]:
     """Return the result of every item that was asked for, the loading of any lanes, and the means to project."""
     asked_for = catalogue.asked_for
-    families, loading = dict[str | None, Outcome](), None
+    families, loading, spent = dict[str | None, Outcome](), None, 0.0
     job = _Job(settings.effort, settings.seed, catalogue.sharing, catalogue.room.place, catalogue.today)
     with catalogue.workers() as pool:
         items = with_keys(pool.map_here(catalogue.stocked_item, catalogue.named()))
         if catalogue.sharing:
-            results, loading = _on_lanes(dict(items), job, pool, settings.time_limit)
+            results, loading, spent = _on_lanes(dict(items), job, pool, settings.time_limit)
         else:
             results = pool.map(job.result_of, items)
         for name, outcome in results:
@@ -92,7 +92,7 @@ def _run(catalogue: StockedCatalogue, settings: OrdersSettings) -> tuple[Run, Lo
             family = family._replace(notices=())
         outcomes[name] = family._replace(value=family.value and family.value[name])
     todays = {name: TodaysOrders.of(family.value.values()) for name, family in families.items() if family.value}
-    return finished_run(catalogue, outcomes), loading, Projector(catalogue, todays)
+    return finished_run(catalogue, outcomes), loading, Projector(catalogue, todays, spent)
 
 
 class _Job(NamedTuple):
@@ -127,8 +127,11 @@ class _Job(NamedTuple):
 
 def _on_lanes(
     items: Mapping[str | None, Outcome], job: _Job, pool: Workers, time_limit: float | None
-) -> tuple[Outcomes, Loading | None]:
-    """Decide each item alone, and then load the lanes that they share. Return the items' results and the loading."""
+) -> tuple[Outcomes, Loading | None, float]:
+    """Decide each item alone, and then load the lanes that they share.
+
+    Return the items' results, the loading, and the part of the budget that had already been spent.
+    """
     stage = LaneStage(pool.map(job.decided, items.items()), job.sharing)
     ordered = {name: item.value[1].ordered_today for name, item in items.items() if item.value}
     loading = stage.best(time_limit, ordered=ordered)
@@ -136,4 +139,4 @@ def _on_lanes(
     if len(items) == 1 and (error := next(iter(stage.outcomes.values())).error):
         raise InputError(error)
     decisions = with_keys(stage.outcomes.items())
-    return pool.map_here(lambda pair: job.explained(items[pair[0]].value, pair[1]), decisions), loading
+    return pool.map_here(lambda pair: job.explained(items[pair[0]].value, pair[1]), decisions), loading, stage.spent

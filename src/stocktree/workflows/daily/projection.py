@@ -12,24 +12,30 @@ import numpy as np
 
 from stocktree._support.aliases import Array, PeriodNodeArray
 from stocktree._support.parallel.jobs import Outcome
+from stocktree.engine.lanes.rollouts import play_on_lanes
 from stocktree.engine.rationing.checks import Limits
 from stocktree.engine.rationing.projection import Start
+from stocktree.engine.rationing.rationer import Rationer
 from stocktree.engine.simulation.rollout import Rollout
 from stocktree.errors import listing
 from stocktree.io.calendars.today import Today
 from stocktree.io.stock.position import arguments_of
 from stocktree.model.sharing import Sharing
 from stocktree.model.transfers import Transfer
-from stocktree.notices import notify
+from stocktree.notices import notify, quietly
+from stocktree.policy.plan.plan import Plan
+from stocktree.policy.plan.solution import Solution
 from stocktree.workflows.daily.purchases import purchase_line
 from stocktree.workflows.daily.run import ItemResult
 from stocktree.workflows.daily.spans import spans_by_length
 from stocktree.workflows.stages.forecast import from_today
+from stocktree.workflows.stages.load_lanes import lanes_over_time
 from stocktree.workflows.stages.plan import TodaysPlan, todays_plans
 from stocktree.workflows.stages.stocked import StockedCatalogue, StockedItem
 
 _PATHS, _PATHS_ON_LANES = 100, 50
 """The numbers of random paths. Loading the lanes makes each path far slower."""
+_DECIMALS = 9
 
 
 class TodaysOrders(NamedTuple):
@@ -67,6 +73,13 @@ class _Planned(NamedTuple):
     stocked: StockedItem
     todays: TodaysOrders
 
+    def following(self, solution: Solution) -> "_Planned":
+        """Return the tree with another plan for the same network."""
+        if solution is self.planned.solution:
+            return self
+        plan = Plan(solution)
+        return self._replace(planned=self.planned._replace(plan=plan, rationer=Rationer(plan)))
+
 
 _Tree: TypeAlias = ProjectedTree | _Planned
 
@@ -74,8 +87,9 @@ _Tree: TypeAlias = ProjectedTree | _Planned
 class Projector:
     """Makes the projections of one run of `orders`. It keeps the run's tables, and the latest projection."""
 
-    def __init__(self, catalogue: StockedCatalogue, todays: Mapping[str | None, TodaysOrders]) -> None:
-        self.catalogue, self._todays = catalogue, todays
+    def __init__(self, catalogue: StockedCatalogue, todays: Mapping[str | None, TodaysOrders], spent: float) -> None:
+        """Keep the run's inputs. `spent` is the part of the budget that had gone before today's orders."""
+        self.catalogue, self._todays, self._spent = catalogue, todays, spent
         self._latest: tuple[int, dict[str | None, list[ProjectedTree]]] = 0, {}
 
     @property
@@ -106,7 +120,7 @@ class Projector:
                     settings.progress("Projecting", len(outcomes), len(names))
         _report(outcomes)
         trees = {name: outcomes[name].value for name in sorted(names, key=str) if not outcomes[name].error}
-        return job.on_lanes(trees)
+        return job.on_lanes(trees, self._spent)
 
 
 def _report(outcomes: Mapping[str | None, Outcome]) -> None:
@@ -140,14 +154,31 @@ class _Job(NamedTuple):
     def _alone(self, tree: _Planned) -> ProjectedTree:
         """Return the projection of a tree that shares no lane."""
         rollout = self._rollout(tree, _PATHS)
-        rollout.play(0)
+        rollout.play_today()
         for t in range(1, self.periods):
             rollout.play(t, rollout.decide(t)[-1])
         return self._finished(tree, rollout)
 
-    def on_lanes(self, items: Mapping[str | None, list[_Tree]]) -> dict[str | None, list[ProjectedTree]]:
-        """Return the items with each tree that is on a lane replaced by its projection."""
-        return dict(items)
+    def on_lanes(self, items: Mapping[str | None, list[_Tree]], spent: float) -> dict[str | None, list[ProjectedTree]]:
+        """Return the items with each tree that is on a lane replaced by its projection.
+
+        `spent` is the part of the budget that had gone before today's orders.
+        """
+        done = {name: [tree for tree in trees if isinstance(tree, ProjectedTree)] for name, trees in items.items()}
+        waiting = {name: [tree for tree in trees if isinstance(tree, _Planned)] for name, trees in items.items()}
+        plans = {name: [tree.planned for tree in trees] for name, trees in waiting.items()}
+        with quietly():
+            lanes, places = lanes_over_time(plans, self.sharing, 1 + _PATHS_ON_LANES, spent)
+        if lanes is None:
+            return done
+        trees = [
+            waiting[name][k].following(solution) for (name, k), solution in zip(places, lanes.solutions, strict=True)
+        ]
+        rollouts = [self._rollout(tree, _PATHS_ON_LANES) for tree in trees]
+        play_on_lanes(lanes, rollouts, self.periods)
+        for (name, _), tree, rollout in zip(places, trees, rollouts, strict=True):
+            done[name].append(self._finished(tree, rollout))
+        return done
 
     def _rollout(self, tree: _Planned, paths: int) -> Rollout:
         """Return the tree's paths at the start of today."""
@@ -173,9 +204,6 @@ class _Job(NamedTuple):
             purchases.append(line | {"period": t})
         spans = spans_by_length(self.today.calendar, self.periods)
         return ProjectedTree(names, columns, rollout.stockout_probabilities(spans), purchases)
-
-
-_DECIMALS = 9
 
 
 def _add_expiring(columns: dict[str, PeriodNodeArray], tree: _Planned) -> None:

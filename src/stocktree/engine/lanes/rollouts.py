@@ -1,0 +1,30 @@
+"""Playing the coming periods of all the items that share lanes or a budget."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from stocktree.engine.lanes.dispatch import JointState
+from stocktree.engine.lanes.over_time import LanesOverTime
+from stocktree.engine.simulation.rollout import Rollout
+
+
+def play_on_lanes(lanes: LanesOverTime, rollouts: Sequence[Rollout], periods: int) -> None:
+    """Play the rollouts, one for each member of the lanes, with every period's orders after today's fitted to those."""
+    todays = np.concatenate([rollout.start.decision.shipped for rollout in rollouts])
+    lanes.record(JointState._make(by_path[:1] for by_path in _standing(rollouts, 0)), todays)
+    for rollout in rollouts:
+        rollout.play_today()
+    for t in range(1, periods):
+        shipped = lanes.ship(t, _standing(rollouts, t))
+        for place, rollout in enumerate(rollouts):
+            rollout.play(t, shipped[:, lanes.joint.nodes_of(place)])
+
+
+def _standing(rollouts: Sequence[Rollout], t: int) -> JointState:
+    """Let each item decide period t alone, and return the joint state on every path."""
+    states = []
+    for rollout in rollouts:
+        arrays, rules = rollout.start.engine.arrays, rollout.start.days.rules(t)
+        states.append(JointState.of(arrays, rules, t, *rollout.decide(t)))
+    return JointState.joined(states)
