@@ -17,6 +17,7 @@ _TABLES = (
     "open_orders",
     "customer_orders",
     "lanes",
+    "overrides",
 )
 _READING = (
     "columns",

@@ -75,11 +75,12 @@ class ExpectedPath:
         self._on_hand, self._due, self.decision = start.on_hand, start.due, start.decision
         self._closing, self._usual = start.on_hand, _usual_lead_times(arrays)
         self._is_immediate, self._never_early = np.equal(arrays.lead_time, 0), np.ones(len(arrays.random_lead_times))
+        self._rounding = _rounding(arrays)
 
     def decide(self, t: int) -> Array:
         """Decide period t by the plan, and return what `core.Lockstep.decide` does, for this one path."""
         engine = self._start.engine
-        counted = engine.state(np.floor(self._on_hand + 1e-9), np.rint(self._due))  # Only whole units count.
+        counted = engine.state(np.floor(self._on_hand + self._rounding), np.rint(self._due))
         made = core.decide(engine.under(self._start.days.rules(t)), self._start.policy, counted, self._rows[t])[0]
         self.decision = made
         return np.array([counted.on_hand, counted.position, made.lost - made.stranded, made.shipped])[:, None]
@@ -133,6 +134,17 @@ def project(rationer: Rationer[Plan], stock: Mapping[str, Any], decision: Decisi
         lost = (lost + flow.shortage) * (loses & (flow.shortage > 0))
         projected[t], short[t] = flow.stock - lost, flow.shortage
     return Projection(projected * arrays.unit, reach, short * arrays.unit)
+
+
+def _rounding(arrays: NetworkArrays) -> NodeArray:
+    """Return by node what to add to its stock before that is rounded down, since a decision counts whole units.
+
+    A node that may send stock rounds down, a store with a `max_stock` rounds up, and the others round to the nearest.
+    """
+    rounding = np.where(arrays.max_stock < np.inf, 1 - 1e-9, 0.5)
+    rounding[arrays.supply.suppliers] = 1e-9
+    rounding[[node.transfer_cost is not None for node in arrays.nodes]] = 1e-9
+    return rounding
 
 
 def _expect(engine: Engine, on_hand: NodeArray, due: Array, j: int, wait: int, units: float) -> None:

@@ -12,7 +12,8 @@ from stocktree.notices import quietly
 from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.plan.policy import Policy
 
-_LOW, _HIGH = 0.1, 0.9
+_TAIL = 0.1
+"""The probability that the stock is below its range, and also that it is above."""
 
 
 class Rollout:
@@ -57,7 +58,8 @@ class Rollout:
         for j, units in self.start.joining_after(t):
             self._random.expect(j, arrays.lead_time[j], round(units))
         by_rank = np.sort(stock, axis=0)
-        low, high = (by_rank[round(share * (self._paths - 1))] for share in (_LOW, _HIGH))
+        rank = max(round(_TAIL * (self._paths + 1)), 1)
+        low, high = by_rank[rank - 1], by_rank[-rank]
         self._spreads.append(np.array([low, high, np.minimum(short, demand).mean(axis=0)]))
         self._is_out.append(np.packbits(np.where(arrays.has_customers, short > 0, stock < self._least_sent), axis=0))
 

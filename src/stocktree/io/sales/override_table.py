@@ -54,6 +54,10 @@ class OverrideTable(KeyedTable):
     def drop_rows_without_item(self) -> None:
         """Keep all rows. `read_overrides` refuses an empty item where it could mean several."""
 
+    def may_hold_nodes(self, c: int) -> bool:
+        """Return True. An override whose unknown location was taken for a description would apply to all stores."""
+        return True
+
     def drop_other_places(self, c: int) -> None:
         """Keep all rows. A location that is not in the network is a fault of its row."""
 

@@ -86,7 +86,7 @@ class KeyedTable(InputTable):
         if "uom" in self.schema.fields:
             adopt_units(self)
         is_vague = normal_form(self.title(node)) in ("name", "id", "code") and node not in self.named
-        vague = self.fields.pop(node) if is_vague and not self._may_hold_nodes(self.fields[node]) else None
+        vague = self.fields.pop(node) if is_vague and not self.may_hold_nodes(self.fields[node]) else None
         self.adopt_names(item, self.known_items)
         if vague is not None and item not in self.fields:
             self.fields[node] = vague
@@ -260,7 +260,7 @@ class KeyedTable(InputTable):
             items = meant.values() if c == self.fields.get(self.schema.keys.item) else ()
             self.notify("name-may-match", message, "question", c=c, answers=answers, affected_items=items)
 
-    def _may_hold_nodes(self, c: int) -> bool:
+    def may_hold_nodes(self, c: int) -> bool:
         """Return whether column `c` holds a node's name, or nothing but misspellings of such names."""
         labels = filter(None, in_use(self.texts(c)).labels)
         return bool(self.summaries[c].count_of(self.names)) or all(map(self._is_misspelt_node, labels))

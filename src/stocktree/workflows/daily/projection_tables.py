@@ -89,7 +89,7 @@ def schedule_frame(projector: Projector, periods: int | None, vendor: str | None
     ]
     frame = pd.DataFrame(lines, columns=[*columns_of([PurchaseOrder("", lines)]), "period", "status"])
     if vendor is not None:
-        vendors = Names(projector.catalogue.assortment.vendors)
+        vendors = projector.catalogue.assortment.vendors
         if (name := vendors.find(as_text(vendor))) is None:
             raise InputError(f"there is no vendor {vendor!r}. {suggestion(vendor, vendors.index)}")
         frame = frame[frame.vendor == name]
