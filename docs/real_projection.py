@@ -16,11 +16,12 @@ MOST_TESTED, ORIGINS = 120, 10
 BANDS = [0, 0.02, 0.05, 0.1, 0.2, 0.5, 1.001]
 
 
-def compared(path: Path, shortage_cost: str) -> pd.DataFrame:
+def compared(path: Path, shortage_cost: str, target: float) -> pd.DataFrame:
     """The projections from several past periods, beside the stock that a backtest really left."""
     sales = pd.read_csv(path)
     stores, tested = list(sales.columns[1:]), min(round(0.4 * len(sales)), MOST_TESTED)
-    network = pd.DataFrame([WAREHOUSE, *({"name": name, shortage_cost: 19, **STORE} for name in stores)])
+    store = STORE | {shortage_cost: round(target / (1 - target), 6)}
+    network = pd.DataFrame([WAREHOUSE, *({"name": name, **store} for name in stores)])
     made = st.backtest(network, history=sales, periods=tested, workers=1).decisions()
     sold = sales[stores].fillna(0).rename(lambda row: row + 1).stack().rename("sold").rename_axis(["period", "name"])
     real = made.join(sold, on=["period", "name"])
@@ -62,13 +63,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Compare projections with what followed, for each file of a folder.")
     parser.add_argument("folders", type=Path, nargs="+", help="a CSV file for each item, as for real_sales.py")
     parser.add_argument("--lost-sales", action="store_true", help="customers do not wait")
+    parser.add_argument("--target", type=float, default=0.95, help="the stores' service level (0.95)")
     arguments = parser.parse_args()
     paths = sorted(path for folder in arguments.folders for path in folder.glob("*.csv"))
     if not paths:
         sys.exit("Error: there are no CSV files. Name a folder with a file of sales for each item.")
     warnings.simplefilter("ignore", st.InputWarning)
     cost = "lost_sale_cost" if arguments.lost_sales else "backorder_cost"
-    print(f"{len(paths)} series\n{summary(pd.concat([compared(path, cost) for path in paths], ignore_index=True))}")
+    rows = pd.concat([compared(path, cost, arguments.target) for path in paths], ignore_index=True)
+    print(f"{len(paths)} series\n{summary(rows)}")
 
 
 if __name__ == "__main__":

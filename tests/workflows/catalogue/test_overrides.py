@@ -100,6 +100,7 @@ def test_the_other_stores_share_what_a_fixed_quantity_leaves(ordered):
     more, none = (in_tree(ordered, f"Mug,East,{day(0)},,,,{units},Display", stock=short) for units in (9, 0))
     assert (more.quantity["East"], more.quantity["West"]) == (9, 1)
     assert (none.quantity["East"], none.quantity["West"]) == (0, 5)
+    assert (more.rows["West"]["supplier_short"], none.rows["West"]["supplier_short"]) == (True, False)
     assert more.rows["East"]["override"] == "quantity: Display"
     assert more.result.projection(2).query("name == 'East'").receipts.tolist() == [0, 9]
 

@@ -55,10 +55,11 @@ def decide_around(
     }
     with quietly():  # The free decision has issued the notices.
         rest = rationer.decide(**{**stock, "on_hand": on_hand, "in_transit": in_transit, **limits})
-    suppliers = {
-        name: replace(each, shipments={child: fixed.get(child, sent) for child, sent in each.shipments.items()})
-        for name, each in rest.suppliers.items()
-    }
+    suppliers = {}
+    for name, rationing in rest.suppliers.items():
+        sent = {child: fixed[child] for child in rationing.shipments if child in fixed}
+        shipments, requested = {**rationing.shipments, **sent}, {**rationing.requested, **sent}
+        suppliers[name] = replace(rationing, shipments=shipments, requested=requested)
     whole = replace(rest, shipments={**rest.shipments, **fixed}, requested=free.requested, suppliers=suppliers)
     return with_reading(whole, reading)
 
