@@ -41,7 +41,8 @@ def override_rows(run: Run) -> list[dict[str, Any]]:
             totals[override] = totals.get(override, 0.0) + figures
         for override, figures in totals.items():
             date, until = (str(calendar.date(t) or calendar.first_number + t) for t in (override.first, override.last))
-            row = dict.fromkeys(COLUMNS) | {"item": item, "name": override.node, "date": date, "until": until}
+            row: dict[str, Any] = dict.fromkeys(COLUMNS)
+            row |= {"item": item, "name": override.node, "date": date, "until": until}
             row |= {override.kind: override.value, "reason": override.reason}
             row |= zip(_TOTALS, figures.round(3).tolist(), strict=True)
             rows.append(row | {"improved": row["error_with"] < row["error_without"]})

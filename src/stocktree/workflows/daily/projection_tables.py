@@ -43,10 +43,10 @@ def projection_frame(
     labels, blocks = [], [np.zeros((len(_FIGURES), 0))]
     for item, trees in projector.project(periods, _chosen(projector, items)).items():
         figures = np.concatenate([_by_span(tree, by, spans[by]) for tree in trees], axis=2)
-        nodes = [{"name": name, "column": j} for j, name in enumerate(name for tree in trees for name in tree.names)]
-        nodes = catalogue.listing.in_file_order(item, nodes)
-        labels += [(item or "", node["name"]) for node in nodes]
-        blocks.append(figures[..., [node["column"] for node in nodes]].swapaxes(1, 2).reshape(len(_FIGURES), -1))
+        names = [name for tree in trees for name in tree.names]
+        listed = [row["name"] for row in catalogue.listing.in_file_order(item, [{"name": name} for name in names])]
+        labels += [(item or "", name) for name in listed]
+        blocks.append(figures[..., pd.Index(names).get_indexer(listed)].swapaxes(1, 2).reshape(len(_FIGURES), -1))
     times = (calendar.size + spans[by]).tolist()
     dates = np.array([calendar.date(t) or calendar.first_number + t for t in times])
     item, name = np.array(labels, object).reshape(-1, 2).repeat(len(dates), axis=0).T
