@@ -26,8 +26,9 @@ void simulate(const Network& network, const Policy& policy, const InventoryState
     }
 }
 
-void Lockstep::decide(const Network& rules, const Policy& policy, Index row, Index period) {
-    for (std::size_t path = 0; path < states.size(); ++path) {
+void Lockstep::decide(const Network& rules, const Policy& policy, Index row, Index period, View<const double> rises) {
+    for (Index path = 0; path < std::ssize(states); ++path) {
+        for (Index j = 0; j < rises.shape[1]; ++j) states[path].nodes[j].position -= rises(path, j);
         engine::decide({rules, policy, states[path], row, period}, decisions[path], workspace_);
     }
 }

@@ -28,7 +28,8 @@ public:
           recorder(*this->network, measures, settings) {}
 
     // Replaces every path's decision by the policy's. `rules` is the network, perhaps with other ordering rules.
-    void decide(const Network& rules, const Policy& policy, Index row, Index period);
+    // `rises` is by [path, node], and raises the policy's levels by lowering the positions until the next step.
+    void decide(const Network& rules, const Policy& policy, Index row, Index period, View<const double> rises);
 
     // Adds goods that reach an arc's target in `wait` periods, from 0 to the arc's lead time, to every path.
     void expect(Index arc, Index wait, double quantity);

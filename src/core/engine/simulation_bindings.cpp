@@ -77,10 +77,12 @@ void bind_lockstep(nb::module_& module) {
         check_measures(*network, measures, 0);
         new (place) Lockstep(network, opening, measures, {paths, warm_up});
     };
-    const auto decide_all = [](Lockstep& run, const Network& rules, const Policy& policy, Index row, Index period) {
+    const auto decide_all = [](Lockstep& run, const Network& rules, const Policy& policy, Index row, Index period,
+                               View<const double> rises) {
+        require(rises.shape[0] == run.states.size() && rises.shape[1] <= rules.size(), "the rises do not fit");
         check_period(rules, policy, row, period);
         check_state(rules, run.states.front());
-        run.decide(rules, policy, row, period);
+        run.decide(rules, policy, row, period, rises);
         return figures_of(run);
     };
     const auto impose = [](Lockstep& run, const Decision& decision) {

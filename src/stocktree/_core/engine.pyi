@@ -272,8 +272,10 @@ class Lockstep:
     ) -> None: ...
     def state(self, path: int, /) -> InventoryState:
         """Return a copy of one path's state."""
-    def decide(self, network: Network, policy: Policy, row: int, period: int, /) -> Array:
+    def decide(self, network: Network, policy: Policy, row: int, period: int, rises: Array, /) -> Array:
         """Decide on every path, under the ordering rules of `network`.
+
+        `rises` is by [path, node], and may have no nodes. It raises the levels, by lowering the positions.
 
         Return the stock on hand, the position, the uncounted stock and the shipment, each by [path, node].
         """

@@ -84,18 +84,28 @@ class Outlook(NamedTuple):
         share = np.where(is_given.any(axis=0) & (usual == 0), 0.0, share)
         return self._replace(prospect=Prospect(moved, least, past_multiple, share))
 
-    def renewed_each_period(self) -> "Outlook":
-        """Return the outlook of a planner who will forecast again in every period.
+    def one_period_ahead(self) -> tuple["Outlook", Array]:
+        """Return the outlook with each period's errors as they will be a period before it, and each store's gain.
 
-        That planner never orders on a forecast that is older than the periods that an order covers. The variance of
-        later periods is therefore limited to the average of those first periods, relative to the size of the forecast.
+        The gain is the share of an error that lasts. With it, the errors add up to the same variance as before over the
+        periods that today's orders cover.
         """
-        (mean, variance), size = self.prospect.moments, self.forecast.errors.scale**2
-        is_near = (mean > 0).cumsum(axis=0) <= self.layout.periods_needed
-        near, near_size = ((each * is_near * (mean > 0)).sum(axis=0) for each in (variance, size))
-        limited = np.where(is_near, variance, np.minimum(variance, size * divided(near, near_size)))
-        least = np.minimum(self.prospect.least_variance, self.forecast.steady.weight * limited)
-        return self._replace(prospect=self.prospect._replace(moments=Moments(mean, limited), least_variance=least))
+        (mean, variance), size, window = (
+            self.prospect.moments,
+            self.forecast.errors.scale**2,
+            self.layout.periods_needed,
+        )
+        rank = (mean > 0).cumsum(axis=0) * (mean > 0)  # Periods without demand say nothing of the errors.
+        first, first_size = ((each * (rank == 1)).sum(axis=0) for each in (variance, size))
+        one_step = np.minimum(variance, size * divided(first, first_size))
+        is_near = (rank > 0) & (rank <= window)
+        ratio = divided((variance * is_near).sum(axis=0), (one_step * is_near).sum(axis=0), 1.0)
+        # The mean of (1 + gain · k)² over k = 0, ..., window - 1 is to equal that ratio.
+        linear, square = window - 1, (window - 1) * (2 * window - 1) / 6
+        gains = 2 * (ratio - 1) / np.maximum(linear + np.sqrt(linear**2 + 4 * square * (ratio - 1)), 1e-9)
+        least = np.minimum(self.prospect.least_variance, self.forecast.steady.weight * one_step)
+        prospect = self.prospect._replace(moments=Moments(mean, one_step), least_variance=least)
+        return self._replace(prospect=prospect), gains.clip(0, 1)
 
 
 def outlook_of(nodes: Sequence[Node], past: Past, periods: int, unit: float | None, *, goes_on: bool) -> Outlook:

@@ -77,10 +77,14 @@ class ExpectedPath:
         self._is_immediate, self._never_early = np.equal(arrays.lead_time, 0), np.ones(len(arrays.random_lead_times))
         self._rounding = _rounding(arrays)
 
-    def decide(self, t: int) -> Array:
-        """Decide period t by the plan, and return what `core.Lockstep.decide` does, for this one path."""
-        engine = self._start.engine
-        counted = engine.state(np.floor(self._on_hand + self._rounding), np.rint(self._due))
+    def decide(self, t: int, rises: NodeArray | None = None) -> Array:
+        """Decide period t by the plan with its levels raised by `rises`.
+
+        Return what `core.Lockstep.decide` does, for this one path.
+        """
+        engine, on_hand, due = self._start.engine, np.floor(self._on_hand + self._rounding), np.rint(self._due)
+        counted = engine.state(on_hand, due)
+        counted = counted if rises is None else engine.state(on_hand, due, counted.position - rises)
         made = core.decide(engine.under(self._start.days.rules(t)), self._start.policy, counted, self._rows[t])[0]
         self.decision = made
         return np.array([counted.on_hand, counted.position, made.lost - made.stranded, made.shipped])[:, None]

@@ -28,7 +28,8 @@ class Lockstep:
         Return four arrays by [path, node]: the stock on hand, the echelon position, the expected lost sales less the
         stranded stock, and the shipment.
         """
-        return self._run.decide(self._network, self._policy, self._paths.rows[period], period)
+        no_rises = np.zeros((len(self._paths.demand), 0))
+        return self._run.decide(self._network, self._policy, self._paths.rows[period], period, no_rises)
 
     def play(self, period: int, shipped: Array) -> None:
         """Send the shipments, which are by [path, node], meet the period's demand and charge its costs."""

@@ -7,6 +7,7 @@ import numpy as np
 from stocktree._core import engine as core
 from stocktree._support.aliases import Array, PeriodNodeArray
 from stocktree.engine.rationing.projection import ExpectedPath, Flow, Start
+from stocktree.engine.simulation.revisions import Revisions
 from stocktree.engine.simulation.sampling import Sampler
 from stocktree.notices import quietly
 from stocktree.policy.decomposition.flows import Flows
@@ -14,6 +15,8 @@ from stocktree.policy.plan.policy import Policy
 
 _TAIL = 0.1
 """The probability that the stock is below its range, and also that it is above."""
+_DRAWS = 8
+"""A period's risk is measured with the demands of this many paths on each path's stock, which lowers the noise."""
 
 
 class Rollout:
@@ -22,8 +25,11 @@ class Rollout:
     On path 0 demand equals its mean, and on the others it is drawn at random.
     """
 
-    def __init__(self, start: Start, policy: Policy, periods: int, paths: int, rng: np.random.Generator) -> None:
-        """Prepare `paths` random paths besides the expected one."""
+    def __init__(
+        self, start: Start, policy: Policy, revisions: Revisions, periods: int, rng: np.random.Generator
+    ) -> None:
+        """Prepare the expected path, and as many random ones as `revisions` has."""
+        self._revisions, paths = revisions, revisions.paths
         engine, arrays = start.engine, start.engine.arrays
         self.start, self._rows, self._paths, self._rng = start, arrays.time.rows(periods), paths, rng
         self._expected = ExpectedPath(start, arrays.own_mean_demand, periods)
@@ -32,15 +38,19 @@ class Rollout:
         on_hand, due = np.floor(start.on_hand + 1e-9), np.rint(start.due)
         opening = core.InventoryState(engine.network, on_hand, due, firm_dates=True)
         self._random = core.Lockstep(engine.network, opening, core.Measures(), paths, 0)
+        self._draws_by_path = (np.arange(paths) + np.arange(_DRAWS)[:, None]) % paths
         self._least_sent = _least_sent(start)
         self._flows: list[Flow] = []
         self._spreads: list[Array] = []
+        self._chances: list[Array] = []
         self._is_out: list[Array] = []
 
     def decide(self, t: int) -> Array:
         """Decide period t by the plan, and return what `core.Lockstep.decide` does, for all paths."""
         network, row = self.start.engine.under(self.start.days.rules(t)), int(self._rows[t])
-        return np.hstack([self._expected.decide(t), self._random.decide(network, self.start.policy, row, row)])
+        rises = self._revisions.rises(row)
+        at_random = self._random.decide(network, self.start.policy, row, row, rises[1:])
+        return np.hstack([self._expected.decide(t, rises[0]), at_random])
 
     def play_today(self) -> None:
         """Play period 0 with today's shipments and transfers."""
@@ -52,16 +62,22 @@ class Rollout:
         """Play period t with the shipments by [path, node], and with the transfers of the latest decision."""
         arrays = self.start.engine.arrays
         self._flows.append(self._expected.play(t, shipped[0]))
-        drawn = self._sampler.draw_rows(self._rows[t : t + 1], self._paths, self._rng)
-        demand, returns, delays = (events[:, 0] for events in drawn[:3])
-        stock, short = self._random.step(int(self._rows[t]), t, shipped[1:], demand, returns, delays)
+        row, paths = int(self._rows[t]), self._sampler.draw_rows(self._rows[t : t + 1], self._paths, self._rng)
+        drawn, returns, delays = (events[:, 0] for events in paths[:3])
+        demands = self._revisions.scaled(drawn[self._draws_by_path], self._rng)
+        self._revisions.revise(row, drawn)
+        stock, short = self._random.step(row, t, shipped[1:], demands[0], returns, delays)
         for j, units in self.start.joining_after(t):
             self._random.expect(j, arrays.lead_time[j], round(units))
         by_rank = np.sort(stock, axis=0)
         rank = max(round(_TAIL * (self._paths + 1)), 1)
         low, high = by_rank[rank - 1], by_rank[-rank]
-        self._spreads.append(np.array([low, high, np.minimum(short, demand).mean(axis=0)]))
-        self._is_out.append(np.packbits(np.where(arrays.has_customers, short > 0, stock < self._least_sent), axis=0))
+        available = stock + demands[0] - short * arrays.shortage.loses
+        unmet = (demands - available.clip(min=0)).clip(min=0).mean(axis=(0, 1))
+        is_out = np.where(arrays.has_customers, demands > available, stock < self._least_sent)
+        self._spreads.append(np.array([low, high, unmet]))
+        self._chances.append(is_out.mean(axis=(0, 1)))
+        self._is_out.append(np.packbits(is_out[0], axis=0))
 
     def quantities(self) -> dict[str, PeriodNodeArray]:
         """Return the columns of a projection that are quantities, each by [period, node] in the user's quantities."""
@@ -83,8 +99,12 @@ class Rollout:
 
         `starts` holds the first period of each span, for several ways of grouping the periods.
         """
-        by_span = {key: np.bitwise_or.reduceat(self._is_out, first, axis=0) for key, first in starts.items()}
-        return {key: np.unpackbits(bits, axis=1).sum(axis=1) / self._paths for key, bits in by_span.items()}
+        probabilities = {}
+        for key, first in starts.items():
+            on_paths = np.unpackbits(np.bitwise_or.reduceat(self._is_out, first), axis=1).sum(axis=1) / self._paths
+            is_long = np.diff(first, append=len(self._chances))[:, None] > 1
+            probabilities[key] = np.maximum(np.maximum.reduceat(self._chances, first), on_paths * is_long).round(3)
+        return probabilities
 
 
 def _least_sent(start: Start) -> Array:

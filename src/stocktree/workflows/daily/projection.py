@@ -16,6 +16,7 @@ from stocktree.engine.lanes.rollouts import play_on_lanes
 from stocktree.engine.rationing.checks import Limits
 from stocktree.engine.rationing.projection import Start
 from stocktree.engine.rationing.rationer import Rationer
+from stocktree.engine.simulation.revisions import NextOrder, Revisions
 from stocktree.engine.simulation.rollout import Rollout
 from stocktree.errors import listing
 from stocktree.io.calendars.today import Today
@@ -43,16 +44,18 @@ class TodaysOrders(NamedTuple):
 
     shipments: Mapping[str, float]
     transfers: Sequence[Transfer]
+    next_orders: Mapping[str, NextOrder]
 
     @classmethod
     def of(cls, family: Iterable[ItemResult]) -> "TodaysOrders":
         """Add up the results of the items that were planned as one."""
-        shipments, transfers = dict[str, float](), list[Transfer]()
+        shipments, transfers, next_orders = dict[str, float](), list[Transfer](), dict[str, NextOrder]()
         for result in family:
             transfers += result.transfers
+            next_orders.update(result.next_orders)
             for row in result.rows:
                 shipments[row["name"]] = shipments.get(row["name"], 0.0) + row["quantity"]
-        return cls(shipments, transfers)
+        return cls(shipments, transfers, next_orders)
 
 
 class ProjectedTree(NamedTuple):
@@ -72,6 +75,7 @@ class _Planned(NamedTuple):
     planned: TodaysPlan
     stocked: StockedItem
     todays: TodaysOrders
+    gains: Mapping[str, float]
 
     def following(self, solution: Solution) -> "_Planned":
         """Return the tree with another plan for the same network."""
@@ -146,9 +150,8 @@ class _Job(NamedTuple):
         """Return the projection of each of the item's trees, or only its plan if it is on a lane."""
         stocked, todays = item
         forecast = from_today(stocked.item._replace(projected=self.periods - 1))
-        trees = [
-            _Planned(plan, stocked, todays) for plan in todays_plans(forecast, self.effort, self.seed, self.sharing)
-        ]
+        plans = todays_plans(forecast, self.effort, self.seed, self.sharing)
+        trees = [_Planned(plan, stocked, todays, tree.gains) for plan, tree in zip(plans, forecast, strict=True)]
         return [tree if tree.planned.echelons else self._alone(tree) for tree in trees]
 
     def _alone(self, tree: _Planned) -> ProjectedTree:
@@ -182,18 +185,19 @@ class _Job(NamedTuple):
 
     def _rollout(self, tree: _Planned, paths: int) -> Rollout:
         """Return the tree's paths at the start of today."""
-        planned, stocked, (shipments, transfers) = tree
+        planned, stocked, (shipments, transfers, next_orders), gains = tree
         arrays = planned.solution.arrays
         transfers = [move for move in transfers if move.giver in arrays.index]
         limits = Limits(**stocked.lasting_limits(arrays.names))
         start = Start(planned.rationer, arguments_of(stocked.usable(planned)[0]), shipments, transfers, limits)
         # The seed depends on the names, so that an item's result does not depend on which others are projected.
         key = zlib.crc32(repr((planned.plan.network.item, arrays.names[0])).encode())
-        return Rollout(start, planned.solution.policy, self.periods, paths, np.random.default_rng((self.seed, key)))
+        revisions = Revisions(planned.solution, gains, next_orders, paths)
+        return Rollout(start, planned.solution.policy, revisions, self.periods, np.random.default_rng((self.seed, key)))
 
     def _finished(self, tree: _Planned, rollout: Rollout) -> ProjectedTree:
         """Return the projection of a tree whose periods have all been played."""
-        planned, stocked, _ = tree
+        planned, stocked = tree.planned, tree.stocked
         names, columns = planned.solution.arrays.names, rollout.quantities()
         _add_expiring(columns, tree)
         columns = {name: figures.round(_DECIMALS) + 0.0 for name, figures in columns.items()}

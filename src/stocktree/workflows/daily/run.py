@@ -9,6 +9,7 @@ import numpy as np
 
 from stocktree._support.aliases import Array
 from stocktree._support.parallel.jobs import Outcome, report_notices
+from stocktree.engine.simulation.revisions import NextOrder
 from stocktree.io.calendars.periods import Calendar
 from stocktree.io.sales.override_table import Override
 from stocktree.model.transfers import Transfer
@@ -44,6 +45,8 @@ class ItemResult(NamedTuple):
     suggested: Sequence[dict[str, Any]] = ()
     """Transfers that are suggested but not planned, each with its saving."""
     override_scores: Sequence[tuple[Override, Array]] = ()
+    next_orders: Sequence[tuple[str, NextOrder]] = ()
+    """Each node's name and next order in today's plan, to which a projection's levels are matched."""
 
 
 class Run(NamedTuple):

@@ -52,4 +52,4 @@ def as_stated(item: Item, fit: bool) -> list[ForecastTree]:
         demands, history = fitted(history) | demands, None
     with located(spec.place):
         spec = spec.with_demand(demands, history)
-    return [ForecastTree(spec.network(), {}, item.goods, {})]
+    return [ForecastTree(spec.network(), {}, item.goods, {}, {})]

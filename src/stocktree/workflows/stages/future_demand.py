@@ -43,6 +43,8 @@ class ForecastTree(NamedTuple):
     goods: Goods
     from_overrides: Mapping[str, Array]
     """What the planner's overrides add to the mean demand of the stores that have any, by period from today."""
+    gains: Mapping[str, float]
+    """In a projection, the share of each store's forecast error that lasts. The network has only the rest."""
 
 
 def forecast_trees(item: Item) -> list[ForecastTree]:
@@ -84,7 +86,7 @@ def forecast_trees(item: Item) -> list[ForecastTree]:
 
     needed = periods_needed(spec.nodes, sales.calendar.length) + item.projected
     horizon = stated = spec.settings.get("horizon")
-    future, outlook, own, from_events = None, None, None, {}
+    future, outlook, own, from_events, gains = None, None, None, {}, {}
     if forecast is not None:
         _check_reach(forecast, first, needed)
     if forecast is not None and with_sd:
@@ -97,7 +99,9 @@ def forecast_trees(item: Item) -> list[ForecastTree]:
         goes_on = horizon is None
         horizon = horizon or forecast_horizon(item._replace(spec=spec), past)
         outlook = outlook_of(spec.nodes, past, horizon, unit, goes_on=goes_on)
-        outlook = outlook.renewed_each_period() if item.projected else outlook
+        if item.projected:
+            outlook, by_store = outlook.one_period_ahead()
+            gains = dict(zip(stores, by_store.tolist(), strict=True))
         if past.events and forecast is None:
             _report_events(past.events, outlook.forecast.heeded, elapsed)
     outlook, future, from_overrides = with_overrides(item, outlook, future)
@@ -123,7 +127,7 @@ def forecast_trees(item: Item) -> list[ForecastTree]:
     settings: dict[str, Any] = {"horizon": horizon, "after_horizon": spec.settings.get("after_horizon", "continue")}
     demands, joint = with_known_demand(demands, joint, known)
     networks = [_network(tree.with_settings(**settings), demands, joint) for tree in spec.trees()]
-    return [ForecastTree(network, from_events, item.goods, from_overrides) for network in networks]
+    return [ForecastTree(network, from_events, item.goods, from_overrides, gains) for network in networks]
 
 
 def _report_events(events: Events, used: set[str], today: int) -> None:
