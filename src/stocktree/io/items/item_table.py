@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from stocktree.errors import InputError, listing
 from stocktree.io.items.changes import Change
 from stocktree.io.items.lane_table import unit_of
-from stocktree.io.items.prices import leave_unclear_terms_unread, settle_discount
+from stocktree.io.items.prices import leave_unclear_terms_unread, selling_prices, settle_discount
 from stocktree.io.items.purchase_units import purchase_unit_sizes
 from stocktree.io.items.status import discontinued_since, service_rows
 from stocktree.io.items.terms import figures_by_row
@@ -92,6 +92,8 @@ class Entry:
     discontinued_at: set[str] = field(default_factory=set)
     """The nodes at which the item is discontinued, where "" stands for all."""
     price: float | None = None
+    selling_price: float | None = None
+    """What a customer pays for one unit, in the user's currency. No order depends on it."""
     case_size: float | None = None
     min_value: float | None = None
     measures: dict[str, float] = field(default_factory=dict)
@@ -140,11 +142,13 @@ class ItemTable:
         self._ends = discontinued_since(table)
         self._validity = Validity(table)
         self._texts = {name: _filled(table, name) for name in _TEXTS}
-        figures = [name for name in table.schema.fields if name not in _TEXTS and (measured or name not in _MEASURES)]
+        apart = (*_TEXTS, "selling_price", *(() if measured else _MEASURES))
+        figures = [name for name in table.schema.fields if name not in apart]
         self.currency, currencies = foreign_currencies(
             table, ["unit_cost", "setup_cost", "min_value"] * self.is_of_vendors
         )
         self._fields = figures_by_row(table, figures, period, unit_sizes, currencies)
+        self._selling_prices = selling_prices(table, self._fields, self._case_size)
         for fields, days in zip(self._fields, self._texts["order_days"], strict=True):
             fields |= {"order_days": days} if days else {}
         self.items, self.units = table.by_item.keys(), {measure: unit_of(table, measure) for measure in _MEASURES}
@@ -163,8 +167,11 @@ class ItemTable:
         for node, rows in sorted(self._table.rows_by_node(item).items()):
             active = [row for row in rows if self._ends[row] > day]
             entry.discontinued_at |= set() if active else {node}
+            current = (self._validity.rows_on(active, day) if self.is_of_vendors else active) or rows
+            selling = (self._selling_prices[row] for row in [*current, *rows])
+            entry.selling_price = entry.selling_price or next(filter(None, selling), None)
             if self.is_of_vendors:
-                offers = [self._offer(row) for row in self._validity.rows_on(active, day) or rows]
+                offers = [self._offer(row) for row in current]
                 # A discontinued item is not bought, so it needs no preferred vendor.
                 offers = (
                     offers if active else [min(offers, key=lambda each: (each.rank, each.vendor, str(each.fields)))]

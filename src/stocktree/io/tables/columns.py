@@ -226,9 +226,10 @@ def _likely_periods(columns: dict[int, ColumnSummary]) -> list[int]:
 def _interchangeable(field: str, columns: list[ColumnSummary]) -> bool:
     """Return whether the first of several equally good columns for a field may be taken without asking.
 
-    An item's code and its name serve alike, and all lot columns are read anyway.
+    An item's code and its name serve alike, all lot columns are read anyway, and no order depends on a selling price.
     """
-    return field == "lot" or (field == "item" and all(columns[0].pairs_with(other) for other in columns[1:]))
+    is_same_item = field == "item" and all(columns[0].pairs_with(other) for other in columns[1:])
+    return is_same_item or field in ("lot", "selling_price")
 
 
 def _is_revenue(column: ColumnSummary, counted: list[ColumnSummary]) -> bool:

@@ -120,6 +120,9 @@ _ITEM_FIELDS = {
     "category": "item_category product_category product_group item_group material_group group "
     "product_type family class department",
     "like": "like_item like_sku similar_to similar_item reference_item modelled_on",
+    "selling_price": "sales_price sale_price sell_price unit_selling_price unit_sales_price selling_price_per_unit "
+    "retail_price unit_retail_price unit_retail retail shelf_price selling_rate standard_selling_rate "
+    "verkaufspreis rrp msrp list_price",
 }
 _DUE = (
     "confirmed_date confirmed_delivery_date expected_receipt_date expected_delivery_date expected_arrival "
