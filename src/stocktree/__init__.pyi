@@ -67,5 +67,7 @@ from .workflows.daily.backtest_result import Backtest as Backtest
 from .workflows.daily.orders import orders as orders
 from .workflows.daily.orders_result import Orders as Orders
 from .workflows.stages.load import load as load
+from .workflows.tradeoff.result import Tradeoff as Tradeoff
+from .workflows.tradeoff.tradeoff import tradeoff as tradeoff
 
 __version__: str

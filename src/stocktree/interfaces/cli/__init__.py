@@ -13,7 +13,7 @@ import typer
 
 import stocktree as st
 from stocktree.errors import InputError, InputWarning, SolverError
-from stocktree.interfaces.cli import batch, check, compare, example, orders, ration, simulate, solve
+from stocktree.interfaces.cli import batch, check, compare, example, orders, ration, simulate, solve, tradeoff
 from stocktree.interfaces.cli.command import Command
 from stocktree.interfaces.cli.compile import compile_ahead
 from stocktree.interfaces.cli.output import collecting_notices, say
@@ -29,6 +29,7 @@ app.command(cls=Command)(orders.orders)
 app.command(cls=check.CheckCommand)(check.check)
 for command in (
     orders.backtest,
+    tradeoff.tradeoff,
     solve.solve,
     ration.ration,
     simulate.simulate,
