@@ -1,6 +1,7 @@
 """Print the figures of "On real sales" in guides/service-and-stock.md. Run `python docs/service_levels.py SALES`."""
 
 import argparse
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -63,6 +64,7 @@ def main() -> None:
     parser.add_argument("sales", type=Path, help="a CSV file with the columns item and store, and one for each week")
     parser.add_argument("--workers", type=int, help="the number of processes")
     arguments = parser.parse_args()
+    warnings.simplefilter("ignore", st.InputWarning)
     sales, workers = pd.read_csv(arguments.sales), arguments.workers
     sales = sales[sales["item"].isin(sales["item"].unique()[:ITEMS]) & sales.store.isin(sales.store.unique()[:STORES])]
     prices, nodes = price_lists(list(sales["item"].unique())), network(sales, BUDGET_LEVEL)
@@ -72,7 +74,7 @@ def main() -> None:
     for title, items in prices.items():
         earlier = {"history": sales.iloc[:, :-WEEKS], "items": items, "workers": workers}
         budget = st.tradeoff(nodes, service_levels=[BUDGET_LEVEL], **earlier).to_frame().stock_value[0]
-        result = st.tradeoff(nodes, service_levels=COMMON_LEVELS, stock_budget=budget, **earlier)
+        result = st.tradeoff(nodes, service_levels=COMMON_LEVELS, stock_budget=budget, min_service_level=0.8, **earlier)
         chosen = in_money(backtest(sales, BUDGET_LEVEL, items=items, targets=result.targets(), workers=workers), items)
         tested = [in_money(units, items) for units in common.values()]
         stocks, losses, _ = np.transpose(tested)

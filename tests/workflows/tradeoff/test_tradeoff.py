@@ -14,6 +14,7 @@ from stocktree.interfaces.cli import main
 pytestmark = pytest.mark.filterwarnings("ignore::stocktree.InputWarning")
 
 MEANS = {"Tea": 30, "Pot": 8, "Cup": 15}
+LEVELS = [0.8, 0.85, 0.9, 0.93, 0.95, 0.97, 0.98, 0.99, 0.995]
 ITEMS = pd.DataFrame(
     {
         "item": list(MEANS),
@@ -47,9 +48,8 @@ def codes(result):
 
 @pytest.fixture(scope="module")
 def budgeted():
-    levels = [0.8, 0.85, 0.9, 0.93, 0.95, 0.97, 0.98, 0.99, 0.995]
     return st.tradeoff(
-        SHOP, history=sales(), items=ITEMS, service_levels=levels, stock_budget=250, min_service_level=0.8
+        SHOP, history=sales(), items=ITEMS, service_levels=LEVELS, stock_budget=250, min_service_level=0.8
     )
 
 
@@ -111,17 +111,42 @@ def test_vendors_categories_and_items_add_up_to_the_catalogue(budgeted):
     assert not [notice for notice in budgeted.notices if notice.severity != "info"]
 
 
-def test_the_chosen_levels_are_the_best_combination_within_the_budget(budgeted):
-    table = budgeted.to_frame("item")
+@pytest.mark.parametrize("budget", [220, 300])
+def test_under_one_forecast_the_chosen_levels_are_about_the_best_combination(budget):
+    dates = pd.date_range("2024-10-07", periods=4, freq="7D")
+    forecast = pd.concat(
+        pd.DataFrame({"item": item, "location": "North", "date": dates, "mean": 10 * mean, "sd": mean / 2})
+        for item, mean in MEANS.items()
+    )
+    files = {"history": sales(), "forecast": forecast, "items": ITEMS}
+    result = st.tradeoff(SHOP, **files, service_levels=LEVELS, stock_budget=budget, min_service_level=0.8)
     stocks, losses = (
-        reduce(np.add.outer, [each.to_numpy() for _, each in table.groupby("item")[figure]])
+        reduce(np.add.outer, [each.to_numpy() for _, each in result.to_frame("item").groupby("item")[figure]])
         for figure in ("stock_value", "lost_margin")
     )
-    total, levels = budgeted.chosen(None).iloc[0], budgeted.targets().set_index("item").service_level
-    assert total.stock_value <= 250
-    assert total.lost_margin == pytest.approx(losses[stocks <= 250].min())
+    total, levels = result.chosen(None).iloc[0], result.targets().set_index("item").service_level
+    assert total.stock_value <= budget
+    assert total.lost_margin == pytest.approx(losses[stocks <= budget].min(), rel=0.01)
     assert levels["Tea"] > levels["Pot"] >= 0.8
-    assert budgeted.saving > 0.1
+    assert result.saving > 0.1
+
+
+def test_a_low_level_is_not_chosen_because_its_forecast_happens_to_hold_more_stock():
+    network, history = pd.concat([SHOP, SHOP.assign(name="South")]), sales(("North", "South"))
+    result = st.tradeoff(network, history=history, items=ITEMS, stock_budget=600, min_service_level=0.7)
+    assert result.targets().service_level.min() >= 0.95
+
+
+@pytest.mark.thorough
+def test_items_with_one_markup_get_one_level_however_erratic_their_sales():
+    history = sales(means=dict.fromkeys("ABCDEF", 30))
+    swings = np.random.default_rng(3).lognormal(0, np.repeat(np.linspace(0.1, 1.2, 6), 40))
+    items = pd.DataFrame({"item": list("ABCDEF"), "vendor": "Leaf", "unit_cost": 2, "selling_price": 3})
+    files = {"history": history.assign(quantity=(history.quantity * swings).round()), "items": items}
+    files |= {"network": SHOP.rename(columns={"backorder_cost": "lost_sale_cost"}), "service_levels": [0.93]}
+    budget = st.tradeoff(**files).to_frame().stock_value[0]
+    result = st.tradeoff(**files, stock_budget=budget + 1e-6, min_service_level=0.85)
+    assert set(result.targets().service_level) == {0.93}
 
 
 @pytest.mark.parametrize("setting", ["targets", "costs"])

@@ -72,4 +72,4 @@ def _promising(states: Array, most_regret: float) -> Array:
     order = order[states[order, 2] <= most_regret]
     losses = states[order, 1]
     order = order[losses < np.minimum.accumulate(np.append(np.inf, losses[:-1]))]
-    return order[np.argsort(states[order, 2], kind="stable")[:_MOST_STATES]]
+    return np.take(order, np.argsort(states[order, 2], kind="stable")[:_MOST_STATES])

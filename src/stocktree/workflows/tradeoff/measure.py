@@ -67,6 +67,10 @@ class Measured(NamedTuple):
     """The number of those stores that end a period without a shortage."""
     holding_cost: float
     ordering_cost: float
+    units_per_cost: float
+    """The units of demand that one more unit of cost would save, if a shortage were as likely as not."""
+    units_saved: float = 0.0
+    """The demand that this level is expected to meet beyond the lowest level, over many forecasts."""
 
 
 def traded_item(catalogue: DailyCatalogue, name: str | None) -> TradedItem | None:
@@ -90,7 +94,7 @@ def traded_item(catalogue: DailyCatalogue, name: str | None) -> TradedItem | Non
 
 
 def measure_item(traded: TradedItem, levels: Sequence[float], effort: float, seed: int) -> list[Measured]:
-    """Return the figures of each of the item's trees at each of the levels. Notices are issued for only one level."""
+    """Return the figures of each of the item's trees at each of the rising levels, with the notices of only one."""
     spec = traded.item.spec
     item = traded.item._replace(spec=replace(spec, nodes=tuple(map(undated, spec.nodes)), dating=None))
 
@@ -107,10 +111,24 @@ def measure_item(traded: TradedItem, levels: Sequence[float], effort: float, see
             usual = at(item, USUAL_LEVEL)
     with quietly():
         by_level = [usual if level == USUAL_LEVEL else at(item, level) for level in levels]
+    return [row for same, *rows in zip(usual, *by_level, strict=True) for row in _compared(rows, same)]
+
+
+def _compared(rows: Sequence[Measured], usual: Measured) -> list[Measured]:
+    """Return one tree's figures at rising levels, each scaled to the `usual` demand and with its `units_saved`.
+
+    Each level has a forecast of its own, so the differences in `unmet` partly reflect today's differences between those
+    forecasts, which do not last. A choice must not chase them. `units_saved` therefore rests on the newsvendor
+    condition: at the level a, one more unit of stock saves (1 - a) / a units of shortage.
+    """
+    odds = np.array([(1 - row.service_level) / row.service_level for row in rows])
+    # A level that holds more than a higher one owes that to its forecast, so the excess saves nothing.
+    costs = np.minimum.accumulate([row.holding_cost + row.ordering_cost for row in reversed(rows)])[::-1]
+    steps = np.diff(costs) * np.sqrt(odds[1:] * odds[:-1])
+    saved = usual.units_per_cost * np.append(0.0, steps.cumsum())
     return [
-        tree._replace(demand=same.demand, unmet=tree.unmet * same.demand / tree.demand if tree.demand else 0.0)
-        for trees in by_level
-        for tree, same in zip(trees, usual, strict=True)
+        row._replace(demand=usual.demand, unmet=row.demand and row.unmet * usual.demand / row.demand, units_saved=units)
+        for row, units in zip(rows, saved.tolist(), strict=True)
     ]
 
 
@@ -145,6 +163,9 @@ def _measure(tree: ForecastTree, traded: TradedItem, level: float, effort: float
     periods = 1 if arrays.time.averaged else sample.periods
     prices = _unit_values(arrays, tree.goods.base_prices or {})
     price = float(prices[arrays.supply.product])
+    holding = np.average(arrays.holding.mean(axis=0)[stores] / arrays.unit, weights=path.demand + 1e-12)
+    # A backorder may be short for several periods, but is unmet only once.
+    unmet_share = expected.unmet.sum() / expected.short.sum() if expected.short.sum() > 1e-9 else 1.0
     return Measured(
         service_level=level,
         vendor=tree.network.root.vendor or "",
@@ -158,6 +179,7 @@ def _measure(tree: ForecastTree, traded: TradedItem, level: float, effort: float
         stores_served=float((1 - expected.chance_short.clip(0, 1))[sells].sum()),
         holding_cost=float((costs.holding + costs.in_transit + costs.echelon)[0] / periods),
         ordering_cost=float((costs.setup + costs.transfers)[0] / periods),
+        units_per_cost=float(np.clip(unmet_share, 0, 1) / holding),
     )
 
 

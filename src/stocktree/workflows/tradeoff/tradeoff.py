@@ -125,21 +125,20 @@ def _best_levels(figures: pd.DataFrame, choices: Sequence[float], budget: float)
     """
     # Where levels give the same figures, as for an item that is out of season, a usual level is the safest.
     levels = sorted(choices, key=lambda level: (abs(level - USUAL_LEVEL), level))
-    stock, loss = (
-        figures.pivot_table(figure, "item", "service_level", "sum")[levels] for figure in ("stock_value", "lost_margin")
-    )
+    table = figures.pivot_table(["stock_value", "margin_saved"], "item", "service_level", "sum")
+    stock, loss = table["stock_value"][levels].to_numpy(), -table["margin_saved"][levels].to_numpy()
     if budget < (least := stock.min(axis=1).sum()):
         raise InputError(
             f"stock_budget is {money(budget)}, but even at service levels of {min(levels):g} the stock is worth "
             f"{money(least)}. Give at least {math.ceil(least):,}, or a lower min_service_level."
         )
-    options = best_options(stock.to_numpy(), loss.to_numpy(), budget)
+    options = best_options(stock, loss, budget)
     cells = range(len(options)), options
-    if (loss.to_numpy()[cells] == loss.min(axis=1)).all():
+    if (loss[cells] == loss.min(axis=1)).all():
         notify(
             "stock-budget-unused",
-            f"a stock worth {money(stock.to_numpy()[cells].sum())} is enough for service levels of up to "
+            f"a stock worth {money(stock[cells].sum())} is enough for service levels of up to "
             f"{max(levels):g}, so the rest of the stock budget is not used. For more, add a higher service level.",
             "info",
         )
-    return {item: levels[option] for item, option in zip(stock.index, options, strict=True)}
+    return {item: levels[option] for item, option in zip(table.index, options, strict=True)}

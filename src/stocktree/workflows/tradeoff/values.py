@@ -7,14 +7,14 @@ from stocktree.notices import notify
 
 
 def in_money(figures: pd.DataFrame) -> pd.DataFrame:
-    """Return the figures with a `stock_value` and a `lost_margin` in every row, and issue a notice for each stand-in.
+    """Return the figures with a `stock_value`, `lost_margin` and `margin_saved`, and issue a notice for any stand-in.
 
     `figures` has the fields of `Measured`, the `item` and its `selling_price`. A missing purchase price is replaced by
     the selling price, or by the median price, or by 1. A missing margin is the price times the median markup, or 1.
     """
     bought_for = figures["price"].where(figures["price"] > 0)
     price = bought_for.fillna(figures["selling_price"])
-    if price.isna().all():
+    if not (has_prices := bool(price.notna().any())):
         notify(
             "stock-without-prices",
             "no item has a price, so each unit counts as worth 1. Give the item table a unit_cost and a selling_price.",
@@ -30,7 +30,7 @@ def in_money(figures: pd.DataFrame) -> pd.DataFrame:
 
     markups = (figures["margin"] / price).dropna().clip(lower=0)
     markup = markups.median() if len(markups) else 1.0
-    if unknown := _items(figures, figures["margin"].isna() & (bought_for.notna().any() | (price != 1).any())):
+    if unknown := _items(figures, figures["margin"].isna() & has_prices):
         notify(
             "margin-assumed",
             f"the margin of {listing(unknown)} is not known, so it is taken to be {markup:.0%} of the price at which "
@@ -42,9 +42,11 @@ def in_money(figures: pd.DataFrame) -> pd.DataFrame:
             f"there is no margin on {listing(at_a_loss)}, so a lost sale counts as no loss. Check that the purchase "
             "price and the selling price are for the same unit.",
         )
+    margin = figures["margin"].fillna(markup * price).clip(lower=0)
     return figures.assign(
         stock_value=figures["stock_value"].where(bought_for.notna(), figures["mean_stock"] * price),
-        lost_margin=figures["unmet"] * figures["margin"].fillna(markup * price).clip(lower=0),
+        lost_margin=figures["unmet"] * margin,
+        margin_saved=figures["units_saved"] * margin,
     )
 
 
