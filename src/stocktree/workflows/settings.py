@@ -79,6 +79,9 @@ class InputSettings(HistorySettings):
         "`unit_cost` and `pack_size`), a `status`, and an item that it `replaces` or is `like`."
     )
     costs: Source | None = table("Costs and lead times by `item`, and perhaps by location.")
+    targets: Source | None = table(
+        "Service levels by `item`, as `tradeoff` writes them. They override the other tables' shortage costs."
+    )
     in_stock: Source | None = table("Whether each store had each item in stock in each period.")
     events: Source | None = table(
         "Past and future prices, promotions, holidays and closures, by period and perhaps by item and location. "

@@ -30,7 +30,7 @@ class Assortment:
         has_lanes = "lanes" in settings.tables()
         self._tables = [
             ItemTable(source, kind, inputs.sites, known, period, settings.options, measured=has_lanes)
-            for source, kind in ((settings.items, ITEMS), (settings.costs, COSTS))
+            for source, kind in ((settings.items, ITEMS), (settings.costs, COSTS), (settings.targets, COSTS))
             if source is not None
         ]
         listed = [item for table in self._tables for item in table.items]

@@ -44,7 +44,7 @@ def load(settings: LoadSettings) -> Network | Catalogue:
     from stocktree.workflows.stages.forecast import as_stated, from_today
     from stocktree.workflows.stages.inputs import Inputs
 
-    if settings.is_auto or tables.keys() & {"items", "costs", "in_stock", "events"}:
+    if settings.is_auto or tables.keys() & {"items", "costs", "targets", "in_stock", "events"}:
         catalogue = ItemSource(settings.path, settings, forecasts=settings.is_auto)
         if settings.is_auto:
             catalogue.inputs.require_forecastable(settings.fit)
