@@ -13,19 +13,19 @@ import stocktree as st
 ITEMS, STORES, WEEKS = 40, 10, 26
 COMMON_LEVELS = (0.93, 0.95, 0.97)
 BUDGET_LEVEL = 0.95
+MARGINS = ((0.15, 0.45), (0.05, 0.7))
 WAREHOUSE = {"name": "Warehouse", "lead_time": 2, "holding_cost": "20%"}
 STORE = {"supplier": "Warehouse", "lead_time": 1, "holding_cost": "30%", "lost_sale_cost": 0}
 
 
 def price_lists(items: list[str]) -> dict[str, pd.DataFrame]:
-    """Return two item tables: one with lognormal costs and gross margins of 15% to 45%, and one with equal prices."""
+    """Return an item table for each range of gross margins. The costs are lognormal, and the same in all."""
     rng = np.random.default_rng(0)
-    costs, margins = 2.5 * rng.lognormal(0, 0.7, len(items)), rng.uniform(0.15, 0.45, len(items))
+    costs, ranks = 2.5 * rng.lognormal(0, 0.7, len(items)), rng.random(len(items))
+    table = pd.DataFrame({"item": items, "vendor": "Vendor", "unit_cost": costs})
     return {
-        title: pd.DataFrame(
-            {"item": items, "vendor": "Vendor", "unit_cost": cost, "selling_price": cost / (1 - margin)}
-        )
-        for title, cost, margin in (("Made-up prices", costs, margins), ("Equal prices", 2.5, 0.3))
+        f"Margins of {low:.0%} to {high:.0%}": table.assign(selling_price=costs / (1 - low - ranks * (high - low)))
+        for low, high in MARGINS
     }
 
 
@@ -70,7 +70,8 @@ def main() -> None:
     prices, nodes = price_lists(list(sales["item"].unique())), network(sales, BUDGET_LEVEL)
 
     # Holding costs are shares of the price, so the orders at a common level are the same at any prices.
-    common = {level: backtest(sales, level, items=prices["Equal prices"], workers=workers) for level in COMMON_LEVELS}
+    any_prices = next(iter(prices.values()))
+    common = {level: backtest(sales, level, items=any_prices, workers=workers) for level in COMMON_LEVELS}
     for title, items in prices.items():
         earlier = {"history": sales.iloc[:, :-WEEKS], "items": items, "workers": workers}
         budget = st.tradeoff(nodes, service_levels=[BUDGET_LEVEL], **earlier).to_frame().stock_value[0]
