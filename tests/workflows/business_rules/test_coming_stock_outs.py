@@ -92,4 +92,4 @@ def test_the_table_and_the_report_give_the_date(ordered, tmp_path):
     found = ordered(tree({"backorder_cost": 1}), history=TREE_SALES, stock=stock).result
     st.write_report(found, tmp_path / "report.html")
     assert str(found).count("runs out") == str(found).count("runs out 2026-04-08") == 1
-    assert "2026-04-08" in (tmp_path / "report.html").read_text().split("Expected to run out: 1")[1]
+    assert "runs out 2026-04-08" in (tmp_path / "report.html").read_text().split("Purchase orders")[0]

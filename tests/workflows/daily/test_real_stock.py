@@ -32,7 +32,7 @@ def test_a_surplus_is_named_and_does_not_stop_the_buying(shortage, tmp_path):
     assert [row["surplus"] for row in stranded.rows] == pytest.approx([0, 0, 397], abs=3)
     assert "surplus 39" in str(stranded)
     st.write_report(stranded, tmp_path / "page.html")
-    assert "Surplus: 1" in (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "Surplus <span>excess stock 39" in (tmp_path / "page.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("effort", [0, 0.02])

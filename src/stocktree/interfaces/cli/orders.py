@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from typer import Option
 
 import stocktree as st
+from stocktree._support.aliases import Progress
 from stocktree.errors import InputError
 from stocktree.interfaces.cli import options as o
 from stocktree.interfaces.cli.flags import input_files, with_flags
@@ -39,7 +40,10 @@ def orders(
         str | None, Option(metavar="day|week|month", help="Add the projection up by week or by month.")
     ] = None,
     report: o.Report = None,
-    periods: Annotated[int | None, Option(help="The periods of the report's backtest. 0 leaves it out.")] = None,
+    periods: Annotated[
+        int | None,
+        Option(help="Backtest every item over so many periods for the report, or 0 for none. By default a few items."),
+    ] = None,
     strict: o.Strict = False,
     as_json: o.AsJson = False,
 ) -> None:
@@ -47,7 +51,7 @@ def orders(
     tables = [out, purchases, transfers, projection, schedule]
     check_outputs([network, *input_files(OrdersSettings, arguments)], tables, [report])
     with progress_bar() as progress:
-        result, past = st.orders(network, **arguments, progress=progress), None
+        result = st.orders(network, **arguments, progress=progress)
         if strict:
             stop_for_questions(result.notices, as_json)
         if projection:  # This comes first, so that a bad horizon stops the command before it writes anything.
@@ -60,17 +64,29 @@ def orders(
             result.write_purchases(purchases)
         if transfers:
             st.write_table(result.transfers(), transfers)
-        if report and periods != 0:
-            shared = {name: value for name, value in arguments.items() if name in declarations(DailySettings)}
-            today = arguments.get("today") or result.date
-            try:
-                with quietly():
-                    past = st.backtest(network, periods=periods, today=today, **shared, progress=progress)
-            except InputError as error:
-                notify("no-backtest", f"the report has no backtest, because {error}", "info")
-    if report:
-        st.write_report(result, report, backtest=past)
+        if report:
+            past = None if periods == 0 else _backtest_for_report(result, network, arguments, periods, progress)
+            st.write_report(result, report, backtest=past)
     _finish(result, as_json)
+
+
+def _backtest_for_report(
+    result: "st.Orders", network: Path, arguments: dict[str, Any], periods: int | None, progress: Progress | None
+) -> "st.Backtest | None":
+    """Return a backtest of all items over `periods`, by default a short one of a few, or None if that is impossible."""
+    from stocktree.workflows.daily.run import run_of
+    from stocktree.workflows.daily.samples import short_backtest
+
+    shared = {name: value for name, value in arguments.items() if name in declarations(DailySettings)}
+    shared |= {"today": arguments.get("today") or result.date, "progress": progress}
+    try:
+        with quietly():
+            if periods is None:
+                return short_backtest(run_of(result), BacktestSettings(network, **shared))
+            return st.backtest(network, periods=periods, **shared)
+    except InputError as error:
+        notify("no-backtest", f"the report has no backtest, because {error}", "info")
+        return None
 
 
 @with_flags(BacktestSettings)

@@ -22,7 +22,10 @@ def write_page(template: str, path: PathLike, **content: Any) -> None:
 
 WIDTH, HEIGHT = 420, 170
 _LEFT, _TOP, _BOTTOM = 56, 8, 148
-_COLOURS = ("#55606c", "#2166ac", "#d6731d")
+LOW, HIGH, RECEIPTS = "Low stock", "High stock", "Receipts"
+"""The names of a chart's lines that are drawn as the edges of a band, and as bars."""
+_COLOURS = {"Sales": "#55606c", "Forecast": "#2166ac", RECEIPTS: "#1b7f5c"}
+_STOCK_COLOUR = "#d6731d"
 
 
 class Drawing(NamedTuple):
@@ -33,6 +36,8 @@ class Drawing(NamedTuple):
     ticks: list[tuple[float, str]]
     first: str
     last: str
+    band: str
+    """The SVG path of the area between the low and the high stock, or an empty string."""
     left: int = _LEFT
 
 
@@ -45,14 +50,19 @@ def drawing_of(chart: Chart, calendar: Calendar) -> Drawing:
     def height(value: float) -> float:
         return round(float(_BOTTOM - (value - low) / (high - low) * (_BOTTOM - _TOP)), 1)
 
-    paths = []
-    for (name, values), colour in zip(chart.lines.items(), _COLOURS, strict=True):
-        points = [
+    def points(name: str) -> list[str]:
+        return [
             f"{_LEFT + t * (WIDTH - _LEFT - 4) / max(count - 1, 1):.0f},{height(value):.0f}"
-            for t, value in enumerate(values.tolist())
-            if not np.isnan(value)
+            for t, value in enumerate(chart.lines[name].tolist())
+            if not np.isnan(value) and (value or name != RECEIPTS)
         ]
-        paths.append((name, colour, f"M{' '.join([*points, points[-1]])}" if points else ""))
+
+    paths = []
+    for name in (name for name in chart.lines if name not in (LOW, HIGH)):
+        line = points(name)
+        steps = [f"{point}V{height(0.0):.0f}" for point in line] if name == RECEIPTS else [" ".join(line + line[-1:])]
+        paths.append((name, _COLOURS.get(name, _STOCK_COLOUR), "".join(f"M{step}" for step in steps if step)))
+    band = f"M{' '.join(points(LOW) + points(HIGH)[::-1])}Z" if LOW in chart.lines else ""
     ticks = [(height(value), quantity(value, 0 if high >= 10 else 1)) for value in (0.0, float(high))]
     first, last = (str(calendar.date(t) or calendar.name(t)) for t in (chart.first, chart.first + count - 1))
-    return Drawing(paths, ticks, first, last)
+    return Drawing(paths, ticks, first, last, band)

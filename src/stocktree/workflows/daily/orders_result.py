@@ -1,29 +1,25 @@
-"""`Orders`, the result of `orders`, with its tables and its printed form."""
+"""`Orders`, the result of `orders`, with its tables."""
 
 import datetime
-import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import pandas as pd
 
 from stocktree._support.aliases import PathLike
-from stocktree._support.text import level_word, printable, quantity, text_table
+from stocktree._support.text import level_word
 from stocktree.engine.lanes.loads import Load, loads_text
 from stocktree.errors import InputError
-from stocktree.io.calendars.periods import Calendar
-from stocktree.model.sharing import NO_VENDOR
 from stocktree.model.transfers import transfer_columns
-from stocktree.notices import Notice
+from stocktree.workflows.daily.exceptions import exception_groups, exception_rows, exceptions_frame, totals_of
+from stocktree.workflows.daily.orders_text import orders_text
 from stocktree.workflows.daily.projection import Projector
 from stocktree.workflows.daily.projection_tables import projection_frame, schedule_frame
-from stocktree.workflows.daily.purchases import PurchaseOrder, as_frame, columns_of, purchase_orders, write_purchases
-from stocktree.workflows.daily.run import MOST_SHOWN, ByItem
+from stocktree.workflows.daily.purchases import as_frame, columns_of, purchase_orders, write_purchases
+from stocktree.workflows.daily.run import ByItem
 from stocktree.workflows.daily.transfer_lines import (
-    has_notable_surplus,
     moves_frame,
-    moves_table,
     planned_lines,
     suggested_lines,
 )
@@ -32,21 +28,7 @@ ORDER_COLUMNS = (
     *("name", "supplier", "quantity", "forecast", "safety_stock", "position", "level"),
     *("requested", "supplier_short", "runs_out_in", "held_up_by", "order_day", "surplus"),
     *("limited_by", "unusable", "expiring", "overstock", "may_be_sold_out", "from_events"),
-    *("from_overrides", "override", "question"),
-)
-_NOTABLE_EVENTS = 0.05
-"""The effect of events is pointed out if it exceeds this share of the forecast."""
-_LANES_WORDS = {"added": "raised to fill the order", "cut": "cut to fit the order", "waits": "waits for the next order"}
-_MOST_SUGGESTED = 10
-QUESTIONS_ADVICE = (
-    'The rows marked "question" may be wrong until you answer. `stocktree check` asks, and saves the answers in the '
-    "settings file."
-)
-TRANSFERS_NOTE = "These transfers are part of the receivers' quantities, so their suppliers send only the rest."
-SUGGESTIONS_NOTE = "These moves would save most, before their own cost. No transfer_cost applies, so none is planned."
-SOLD_OUT_ADVICE = (
-    "Where there is no stock and the sales have stopped, an item may be sold out, not unwanted. If so, --sold-out ITEM "
-    "or --sold-out all plans it from its earlier sales."
+    *("from_overrides", "override", "question", "level_note"),
 )
 
 
@@ -62,8 +44,10 @@ class Orders(ByItem):
     - `forecast` is the demand until the next order can reach the customers. `from_events` is the part of it that events
       add or take away, and `from_overrides` the part that your overrides do.
     - `override` is "quantity" if an override has fixed the quantity, followed by the override's reason.
-    - `safety_stock` is the stock that is kept beyond the forecast.
-    - `level` is the order-up-to level: the forecast, the safety stock and any lot size together.
+    - `safety_stock` is the stock that the node's next order keeps beyond the demand that it has to cover. It leaves out
+      any lot size, and means the same on days with and without an order.
+    - `level` is the order-up-to level: on an order day, the forecast, the safety stock and any lot size together.
+    - `level_note` says why the level is negative or infinite, or why the safety stock is negative.
     - `position` is the stock on hand and on its way.
     - `requested` is the level less the position, rounded by the node's ordering rules.
     - `supplier_short` says whether the supplier could not send what was requested.
@@ -122,6 +106,27 @@ class Orders(ByItem):
     def to_frame(self) -> pd.DataFrame:
         """Return the table, with a row for each item and node."""
         return pd.DataFrame(self.rows)
+
+    def exceptions(self) -> pd.DataFrame:
+        """Return what needs attention, with a row for each item, node and cause, from the most valuable group down.
+
+        - `rank` numbers the groups, each of which has one `cause` at one `place`. Items that have failed come first.
+        - `cause` is "supplier short", "arrives too late", "lane or budget", "capacity", "quantity fixed", "would expire
+          on the way", "discontinued", "planned shortage", "may be sold out", "expiring", "overstock", "surplus" or
+          "not planned". `place` is the supplier, vendor or node at which the cause lies, if there is one.
+        - `item` and `name` say where the effect is felt, and `detail` describes it.
+        - `measure` is "sales at risk" or "excess stock", and `units` is its size. Sales are at risk if the forecast
+          demand cannot be met at once, before goods that are bought after today can arrive.
+        - `value` is that of the units, or NaN without a price. `valued_at` is "selling price" or "cost".
+
+        Example:
+            >>> folder = st.example_path("tutorial")
+            >>> files = dict(history=folder / "sales.csv", item="Tea")
+            >>> today = st.orders(folder / "network.csv", stock=folder / "stock.csv", **files)
+            >>> today.exceptions().columns[:3].tolist()
+            ['rank', 'cause', 'place']
+        """
+        return exceptions_frame(self._run)
 
     def purchases(self) -> pd.DataFrame:
         """Return a table of what to buy, sorted by vendor.
@@ -223,7 +228,11 @@ class Orders(ByItem):
         write_purchases(self._run, path)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the orders, purchases, loads and transfers for strict JSON. Infinite levels become "none" or "all"."""
+        """Return the totals, exceptions, orders, purchases, loads and transfers for strict JSON.
+
+        `totals` holds `sales_at_risk`, `excess_stock` and `purchases_this_week`, each with its `value`, `valued_at` and
+        `units_without_price`, and a `note` on what they leave out. Infinite levels become "none" or "all".
+        """
         rows = [{k: level_word(v) if isinstance(v, float) else v for k, v in row.items()} for row in self.rows]
 
         orders = purchase_orders(self._run)
@@ -237,6 +246,8 @@ class Orders(ByItem):
             "date": self.date and str(self.date),
             "date_reason": self.date_reason,
             "period": self._run.calendar.length,
+            "totals": totals_of(self._run).to_dict(),
+            "exceptions": exception_rows(exception_groups(self._run)),
             "orders": rows,
             "purchases": [{key: line.get(key) for key in columns} for order in orders for line in order.lines],
             **loads,
@@ -244,100 +255,5 @@ class Orders(ByItem):
         }
 
     def __str__(self) -> str:
-        run = self._run
-        good = [row for row in self.rows if not row["error"]]
-        labels = ["Item"] if run.several else []
-        lines = [
-            [
-                *([row["item"]] if run.several else []),
-                *order_cells(row if may_order(row) else row | {"quantity": math.nan}, run.calendar),
-            ]
-            for row in good[:MOST_SHOWN]
-        ]
-        header = [*labels, "Node", "From", "Quantity", "Forecast", "Safety stock", "Position", "Level", "Watch"]
-        parts = [f"Orders for {run.calendar.name(run.calendar.size)}, {self.date_reason}", text_table(header, lines)]
-        if questions := [notice for notice in self.notices if notice.severity == "question"]:
-            parts.insert(0, _questions_text(questions))
-        if len(good) > MOST_SHOWN:
-            parts.append(f"Shown: {MOST_SHOWN} of {len(good):,} rows. --out, --json and to_frame() give all.")
-        if not all(map(may_order, good)):
-            parts.append("A node without a quantity has no order day today.")
-        if any(map(has_notable_surplus, good)):
-            parts.append("A surplus cannot serve any other node, so its suppliers order as if it were not there.")
-        parts += _transfers_text(TRANSFERS_NOTE, planned_lines(run), MOST_SHOWN)
-        parts += _transfers_text(SUGGESTIONS_NOTE, suggested_lines(run), _MOST_SUGGESTED)
-        if any(row["may_be_sold_out"] for row in good):
-            parts.append(SOLD_OUT_ADVICE)
-        orders = purchase_orders(run)
-        if any(order.vendor or order.value for order in orders):
-            parts.append(text_table(["Vendor", "Lines", "Value", ""], list(map(vendor_cells, orders[:MOST_SHOWN]))))
-        parts += loads_text(self.loads, optimal=self.loads_are_optimal)
-        parts.append(
-            "The levels rest on the forecast and its past errors. `stocktree backtest` shows what they have achieved."
-        )
-        return "\n\n".join(parts)
-
-
-def _questions_text(questions: list[Notice]) -> str:
-    """Return the paragraph that lists the open questions in short, and says how to answer them."""
-    places = [", ".join(filter(None, [each.table, each.column, each.item])) for each in questions[:_MOST_SUGGESTED]]
-    lines = [f"- {each.code}{place and ': '}{place}" for each, place in zip(questions, places, strict=False)]
-    return printable("\n".join([f"Open questions: {len(questions):,}. {QUESTIONS_ADVICE}", *lines]))
-
-
-def _transfers_text(note: str, lines: list[dict[str, Any]], most: int) -> list[str]:
-    """Return the paragraphs that print a note and the first `most` transfers, or none if there are no transfers."""
-    more = [f"Shown: {most} of {len(lines):,}. --json and --report give all."] if len(lines) > most else []
-    return [note, text_table(*moves_table(lines[:most])), *more] if lines else []
-
-
-def order_cells(row: Mapping[str, Any], calendar: Calendar) -> list[str]:
-    """Return a row's node, supplier, quantity, forecast, safety stock, position, level and warnings as table cells."""
-    safety = math.nan if row["safety_stock"] is None else row["safety_stock"]
-    reasons = [quantity(row["forecast"], 1), quantity(safety, 1), quantity(row["position"]), quantity(row["level"])]
-    return [row["name"], row["supplier"] or "(buy)", quantity(row["quantity"]), *reasons, warning_of(row, calendar)]
-
-
-def vendor_cells(order: PurchaseOrder) -> list[str]:
-    """Return the cells of a vendor's row in the summary: its name, number of lines, value and remark."""
-    return [
-        order.vendor or NO_VENDOR,
-        f"{len(order.lines):,}",
-        f"{order.value:,.2f}" if order.value else "–",
-        order.remark,
-    ]
-
-
-def may_order(row: Mapping[str, Any]) -> bool:
-    """Return whether today is an order day for the row's node. A node whose maximum order is 0 counts as having one."""
-    return bool(row["order_day"] or row["limited_by"] == "max order 0")
-
-
-def warning_of(row: Mapping[str, Any], calendar: Calendar) -> str:
-    """Return the text of a row's "Watch" column, which lists whatever needs the planner's attention."""
-    limit = "more would expire on the way" if row["limited_by"] == "expiry" else row["limited_by"]
-    warnings = [text for text in (row["question"] and "question", limit) if text]
-    if row.get("on_lane") in _LANES_WORDS:
-        warnings.append(_LANES_WORDS[row["on_lane"]])
-    for key, words in ("transfer_in", "{} by transfer"), ("transfer_out", "gives {}"):
-        if row.get(key):
-            warnings.append(words.format(quantity(row[key])))
-    if abs(row["from_events"]) > max(_NOTABLE_EVENTS * row["forecast"], 0.5):
-        warnings.append(f"events {row['from_events']:+,.0f}")
-    if round(row["from_overrides"]):
-        warnings.append(f"overrides {row['from_overrides']:+,.0f}")
-    if row["override"]:
-        warnings.append(row["override"].replace("quantity", "quantity fixed", 1))
-    if row["may_be_sold_out"]:
-        warnings.append("may be sold out")
-    if row["supplier_short"]:
-        warnings.append(f"held up by {row['held_up_by']}" if row["held_up_by"] else "supplier short")
-    if row["runs_out_in"]:
-        period = calendar.size + row["runs_out_in"] - 1
-        warnings.append(f"runs out {calendar.date(period) or 'in ' + calendar.name(period)}")
-    if has_notable_surplus(row):
-        warnings.append(f"surplus {quantity(row['surplus'])}")
-    warnings += [
-        f"{key} {quantity(row[key], 0 if key == 'overstock' else 9)}" for key in ("expiring", "overstock") if row[key]
-    ]
-    return ", ".join(warnings)
+        loads = loads_text(self.loads, optimal=self.loads_are_optimal)
+        return orders_text(self.rows, self._run, self.date_reason, self.notices, loads)
