@@ -117,27 +117,32 @@ class Projection(NamedTuple):
     """For each node, the number of periods before goods that are bought after today can arrive there."""
     shortage: PeriodNodeArray
     """The demand that is not met at once, by [period from today, node], in the user's quantities."""
+    order: PeriodNodeArray
+    """What each node orders, by [period from today, node], in the user's quantities."""
 
 
-def project(rationer: Rationer[Plan], stock: Mapping[str, Any], decision: Decision, demand: Array) -> Projection:
+def project(
+    rationer: Rationer[Plan], stock: Mapping[str, Any], decision: Decision, demand: Array, limits: Limits, fewest: int
+) -> Projection:
     """Return the expected stock after `decision`, which was made in the plan's first period from `stock`.
 
     `stock` holds the arguments of `Rationer.decide`, and `demand` the mean demand by [row of the plan, node]. Later
-    periods are decided by the plan, without lanes.
+    periods are decided by the plan, within `limits` but without lanes. At least `fewest` periods are played.
     """
-    start = Start(rationer, stock, decision.shipments, decision.transfers)
+    start = Start(rationer, stock, decision.shipments, decision.transfers, limits)
     arrays = start.engine.arrays
     reach = _reach(arrays, start.days, _usual_lead_times(arrays))
-    path = ExpectedPath(start, demand / arrays.unit, reach.max())
-    projected, short = np.zeros((2, reach.max(), arrays.size))
+    periods = max(int(reach.max()), min(fewest, arrays.periods) if arrays.time.stops else fewest)
+    path = ExpectedPath(start, demand / arrays.unit, periods)
+    projected, short, order = np.zeros((3, periods, arrays.size))
     lost, loses = np.zeros(arrays.size), np.array(arrays.shortage.loses)
     for t in range(len(projected)):
         if t:
             path.decide(t)
         flow = path.play(t)
         lost = (lost + flow.shortage) * (loses & (flow.shortage > 0))
-        projected[t], short[t] = flow.stock - lost, flow.shortage
-    return Projection(projected * arrays.unit, reach, short * arrays.unit)
+        projected[t], short[t], order[t] = flow.stock - lost, flow.shortage, flow.order
+    return Projection(projected * arrays.unit, reach, short * arrays.unit, order * arrays.unit)
 
 
 def _rounding(arrays: NetworkArrays) -> NodeArray:

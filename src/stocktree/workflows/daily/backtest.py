@@ -2,6 +2,7 @@
 
 from stocktree._support import checks as check
 from stocktree.errors import InputError
+from stocktree.io.calendars.periods import Calendar
 from stocktree.notices import with_notices
 from stocktree.workflows.daily.backtest_result import Backtest
 from stocktree.workflows.daily.questions import open_questions
@@ -47,17 +48,20 @@ def backtest(settings: BacktestSettings) -> Backtest:
         ['orders', 'static', 'cover']
     """
     with open_questions(settings.accept):
-        return _backtest(settings)
+        return backtest_of(DailyCatalogue(settings, settings.today), settings, settings.periods)
 
 
-def _backtest(settings: BacktestSettings) -> Backtest:
-    """Return the result of `backtest` for these settings."""
-    catalogue = DailyCatalogue(settings, settings.today)
+def usual_periods(calendar: Calendar) -> int:
+    """Return the number of periods that are tested by default."""
+    return min(_TESTED[calendar.length], int(_MOST_TESTED_SHARE * calendar.size))
+
+
+def backtest_of(catalogue: DailyCatalogue, settings: BacktestSettings, periods: int | None) -> Backtest:
+    """Return the result of `backtest` for the catalogue's items, over so many periods or else the usual number."""
     size, length = catalogue.calendar.size, catalogue.calendar.length
     if size < 5:
         raise InputError(f"{catalogue.history.place} has {size} periods, which is too few to test on. Give 5 or more.")
-    usual = min(_TESTED[length], int(_MOST_TESTED_SHARE * size))
-    tested = usual if settings.periods is None else check.whole("periods", settings.periods, 1, size - 1)
+    tested = usual_periods(catalogue.calendar) if periods is None else check.whole("periods", periods, 1, size - 1)
     cover = _COVER[length] if settings.cover is None else settings.cover
 
     with catalogue.workers(tested) as pool:

@@ -34,6 +34,43 @@ class Chart(NamedTuple):
         return cls(charts[0].first, lines)
 
 
+class Concern(NamedTuple):
+    """One exception of an item at one node. `Orders.exceptions` describes the fields."""
+
+    cause: str
+    place: str
+    name: str
+    measure: str
+    units: float | None
+    price: float | None = None
+    valued_at: str = ""
+    detail: str = ""
+
+
+class Stakes(NamedTuple):
+    """What an item puts at stake in today's orders, for their totals and their report."""
+
+    concerns: Sequence[Concern] = ()
+    later_purchases: Sequence[tuple[float, float | None, bool]] = ()
+    """Each purchase that is expected later this week: its quantity, its unit price, and whether it is on a lane."""
+    sales: tuple[float, float] = (0.0, 0.0)
+    """The value and the units of the forecast sales in a period. The value is 0 without a price."""
+    stores: Sequence[str] = ()
+    lanes: frozenset[tuple[str, str]] = frozenset()
+    """The source and the destination of each lane that carries the item."""
+
+    @classmethod
+    def total(cls, trees: Sequence["Stakes"]) -> "Stakes":
+        """Return the stakes of an item from those of its trees."""
+        return cls(
+            [each for tree in trees for each in tree.concerns],
+            [each for tree in trees for each in tree.later_purchases],
+            (sum(tree.sales[0] for tree in trees), sum(tree.sales[1] for tree in trees)),
+            [name for tree in trees for name in tree.stores],
+            frozenset(lane for tree in trees for lane in tree.lanes),
+        )
+
+
 class ItemResult(NamedTuple):
     """One item's part of the result of `orders` or `backtest`."""
 
@@ -47,6 +84,7 @@ class ItemResult(NamedTuple):
     override_scores: Sequence[tuple[Override, Array]] = ()
     next_orders: Sequence[tuple[str, NextOrder]] = ()
     """Each node's name and next order in today's plan, to which a projection's levels are matched."""
+    stakes: Stakes = Stakes()
 
 
 class Run(NamedTuple):

@@ -19,6 +19,7 @@ _NOTHING: dict[str, Any] = {
     "override": "",
     "safety_stock": None,
     "level": 0.0,
+    "level_note": "",
     "supplier_short": False,
     "runs_out_in": None,
     "held_up_by": "",
