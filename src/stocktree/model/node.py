@@ -338,6 +338,11 @@ def inputs_of(node: Node) -> tuple[tuple[str, int], ...]:
     return ((node.supplier, 1),) if node.supplier else node.components
 
 
+def has_shipment_limit(node: Node) -> bool:
+    """Return whether the node has a `max_shipment` or a `capacity`."""
+    return node.max_shipment is not None or node.capacity is not None
+
+
 def has_stock_limits(node: Node) -> bool:
     """Return whether the node has a `min_stock` or a `max_stock`."""
     return bool(node.min_stock) or node.max_stock is not None

@@ -130,6 +130,14 @@ def review_cycle(nodes: Sequence[Node], time: Timeline) -> int:
     return math.lcm(*(7 if node.order_days else node.review_period for node in nodes if has_order_days(node, time)))
 
 
+def order_days_of(nodes: Sequence[Node], time: Timeline, periods: Array) -> PeriodNodeArray:
+    """Return whether each of the periods, which are counted from 0, is one of each node's usual order days."""
+    days = np.ones((len(periods), len(nodes)), bool)
+    for j in (j for j, node in enumerate(nodes) if has_order_days(node, time)):
+        days[:, j] = _orders_in(nodes[j], time, periods)
+    return days
+
+
 def _orders_in(node: Node, time: Timeline, periods: Array) -> Array:
     """Return whether the node may order in each of the periods, which are counted from 0."""
     if node.order_days:

@@ -1,12 +1,17 @@
 """The lanes and the budget that items share, and the lookup of the lane that serves each node."""
 
+import datetime
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
 from stocktree._support import checks as check
+from stocktree._support.aliases import Array
 from stocktree.errors import InputError, listing, suggestion
 from stocktree.model.lane import Lane, title_of
 from stocktree.model.network import Network
 from stocktree.model.node import Node, inputs_of
+from stocktree.model.timeline import LENGTHS, date_after
 from stocktree.notices import notify
 
 NO_VENDOR = "No vendor"
@@ -18,7 +23,13 @@ class Sharing:
     The object is false if it has neither. The names at the ends of a lane are matched without regard to case.
     """
 
-    def __init__(self, lanes: Sequence[Lane] = (), budget: float | None = None) -> None:
+    def __init__(
+        self, lanes: Sequence[Lane] = (), budget: float | None = None, budget_period: str | None = None
+    ) -> None:
+        """Check the terms. The budget is for a calendar `budget_period`, or by default for one period of the plan."""
+        if budget_period and budget is None:
+            raise InputError(f"budget_period is {budget_period!r}, but there is no budget. Give one, or drop this.")
+        self.budget_period = budget_period
         self.lanes, self.budget = tuple(lanes), None if budget is None else check.amount("budget", budget)
         self._by_ends: dict[tuple[str, str], Lane] = {}
         for lane in lanes:
@@ -38,6 +49,15 @@ class Sharing:
             is_budgeted = self.budget is not None and not inputs_of(node)
             return Lane(node.vendor or NO_VENDOR, node.name) if is_budgeted else None
         return lane if lane.to == node.name else Lane.from_dict(lane.to_dict() | {"to": node.name})
+
+    def require_calendar(self, length: str | None, start: datetime.date | None) -> None:
+        """Raise InputError unless periods of this length, from this day on, can be grouped by the budget's period."""
+        budget_spans(self.budget_period, length, start, np.arange(1))
+
+    def limits(self, node: Node) -> bool:
+        """Return whether the budget or a number of trucks limits the node's shipments."""
+        lane = self._given_lane(node)
+        return bool(lane and lane.max_trucks) or (self.budget is not None and not inputs_of(node))
 
     def without_clashing_transfers(self, network: Network) -> Network:
         """Return the network without the transfer costs of nodes whose transfers would interfere with a lane.
@@ -104,6 +124,25 @@ class Sharing:
         """Return the user's lane from the node's source to the node, or else the source's general lane, or None."""
         source = _source_of(node)
         return self._by_ends.get(_lane_key(source, node.name)) or self._by_ends.get(_lane_key(source, None))
+
+
+def budget_spans(budget_period: str | None, length: str | None, today: datetime.date | None, periods: Array) -> Array:
+    """Return a label for each of the periods, counted from 0 for `today`, that is the same within a budget's period.
+
+    A week begins on Monday, and a period belongs to the week or month of its first day. Raise InputError if periods of
+    this `length` cannot be grouped so.
+    """
+    if budget_period in (None, length):
+        return periods
+    if length and LENGTHS.index(str(budget_period)) < LENGTHS.index(length):
+        raise InputError(
+            f"budget_period is {budget_period!r}, but orders are planned by the {length}. Give the budget of a whole "
+            f"{length}, or --period {budget_period}."
+        )
+    if today is None or length is None:
+        raise InputError(f"budget_period is {budget_period!r}, but the sales have no dates. Add them, or drop this.")
+    days = [date_after(today, length, period) for period in periods.tolist()]
+    return np.array([(d.toordinal() - 1) // 7 if budget_period == "week" else 12 * d.year + d.month for d in days])
 
 
 def _source_of(node: Node) -> str:

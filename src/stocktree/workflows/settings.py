@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
 from stocktree._support import checks as check
 from stocktree._support.aliases import PathLike, Progress
-from stocktree.errors import choice, either
+from stocktree.errors import InputError, choice, either
 from stocktree.io.tables.options import DEFAULTS, ReadOptions
 from stocktree.model.lane import Lane
 from stocktree.model.network import Network
-from stocktree.model.timeline import DateLike, When
+from stocktree.model.timeline import LENGTHS, DateLike, When
 from stocktree.workflows.declarations import declarations, declared, setting, table
 
 if TYPE_CHECKING:
@@ -188,7 +188,13 @@ class DailySettings(JobSettings):
         "The planner's corrections: for an `item`, perhaps a location `name`, and the periods from `date` to `until`, "
         "a new `forecast`, a `factor` on the forecast, or today's `quantity`, with a `reason`."
     )
-    budget: float | None = setting(None, "The most that all purchases of one period may be worth.")
+    budget: float | None = setting(None, "The most that all purchases of one `budget_period` may be worth.")
+    budget_period: str | None = setting(
+        None,
+        'The time that the budget is for: a "day", a "week" from Monday, or a calendar "month". By default one period.',
+        "day|week|month",
+        check=lambda name, length: choice(name, length, LENGTHS),
+    )
     drop: str | Iterable[str] = setting(
         (),
         'What to leave out although it normally counts: "unusual-sales" (large sales that may be one-offs).',
@@ -228,9 +234,21 @@ class OrdersSettings(DailySettings):
         "ITEM|all",
         repeats=True,
     )
+    spent: float | None = setting(
+        None,
+        "How much of the current `budget_period`'s budget has been spent, including any orders of today. By default "
+        "it is the value of the open orders that were placed in that time.",
+        check=check.amount,
+    )
     time_limit: float | None = setting(
         None, "The seconds that HiGHS may spend on improving the lanes' loads. By default none.", check=check.amount
     )
+
+    def __post_init__(self) -> None:
+        """Check the settings, and that an amount spent has a budget to come out of."""
+        super().__post_init__()
+        if self.spent is not None and self.budget is None:
+            raise InputError(f"spent is {self.spent:g}, but there is no budget. Give one, or drop this.")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import networkx as nx
@@ -15,6 +16,8 @@ from stocktree.engine.lanes.records import LaneTables
 from stocktree.engine.lanes.utilisation import LaneUtilisation
 from stocktree.errors import InputError
 from stocktree.model.lane import Lane
+from stocktree.model.ordering import unit_price
+from stocktree.model.sharing import budget_spans
 from stocktree.policy.plan.solution import Solution
 
 _RESERVED_SDS = 2
@@ -31,12 +34,13 @@ class Route(NamedTuple):
 
 
 class JointReplenishment:
-    """The items and lanes of a catalogue, and the budget for one period's purchases.
+    """The items and lanes of a catalogue, and the budget for the purchases of one `budget_period`, or of one period.
 
     The nodes of all members are numbered consecutively, and those of member m start at `first[m]`.
     """
 
-    def __init__(self, members: Sequence[Member], budget: float | None) -> None:
+    def __init__(self, members: Sequence[Member], budget: float | None, budget_period: str | None = None) -> None:
+        self.budget_period = budget_period
         self.members, self.budget = list(members), np.inf if budget is None else budget
         item_arrays = [member.solution.arrays for member in members]
         sizes = np.array([arrays.size for arrays in item_arrays])
@@ -62,6 +66,8 @@ class JointReplenishment:
         self.routes = self._routes()
         """The lanes in order from the vendors down."""
         self.is_purchase = np.array([route.is_purchase for route in self.routes], bool)
+        self.buyers = np.array([node for route in self.routes if route.is_purchase for node in route.nodes], int)
+        """The nodes at the ends of the vendors' lanes, lane by lane."""
         self.lifts = np.zeros(len(self.supplier))
         """By node, the units that the lanes further down add to its levels. They are set by `designed`."""
 
@@ -73,6 +79,29 @@ class JointReplenishment:
         """Return the item's name and the node's name for a joint node number."""
         member = self.member_of[node]
         return self.members[member].item or "", self.members[member].solution.arrays.names[node - self.first[member]]
+
+    def budget_spans(self, count: int, first: int = 0) -> Array:
+        """Return a label for each of `count` periods from `first` on, which is the same within a budget's period."""
+        time = self.members[0].solution.arrays.time
+        return budget_spans(self.budget_period, time.length, time.start, first + np.arange(count))
+
+    @cached_property
+    def periods_to_a_budget(self) -> float:
+        """The mean number of periods that one budget has to last."""
+        if self.budget_period is None:
+            return 1.0
+        starts = np.flatnonzero(np.diff(self.budget_spans(400)))
+        return float(np.diff(starts).mean())
+
+    @cached_property
+    def purchase_lines(self) -> list[Line]:
+        """The line of each of the `buyers` in the first period."""
+        return [line for each in compress(self.utilisation, self.is_purchase) for line in each.lines]
+
+    def value_of(self, units: Array) -> float:
+        """Return the value of the purchases among these shipments, which are in units by node."""
+        bought = zip(self.purchase_lines, units[self.buyers].tolist(), strict=True)
+        return sum(quantity * unit_price(line.breaks, line.list_price, quantity) for line, quantity in bought)
 
     @cached_property
     def utilisation(self) -> list[LaneUtilisation]:
@@ -90,12 +119,13 @@ class JointReplenishment:
             by_route.append((route.lane, lines, budget))
             bought[place] = sum(line.mean * line.measures[VALUE] for line in lines if route.is_purchase)
         shares = [part / bought.sum() if part else 1.0 for part in bought]
-        return [LaneUtilisation(*arguments, share) for arguments, share in zip(by_route, shares, strict=True)]
+        periods = self.periods_to_a_budget
+        return [LaneUtilisation(*arguments, share, periods) for arguments, share in zip(by_route, shares, strict=True)]
 
     def utilisation_of(self, place: int, period: int) -> LaneUtilisation:
         """Return the `LaneUtilisation` of the route with index `place` as of `period`, counted from 0."""
-        route = self.routes[place]
-        return LaneUtilisation(route.lane, *self._lines(route, period), self.utilisation[place].share)
+        route, share = self.routes[place], self.utilisation[place].share
+        return LaneUtilisation(route.lane, *self._lines(route, period), share, self.periods_to_a_budget)
 
     def _lines(self, route: Route, period: int) -> tuple[list[Line], float]:
         """Return a route's lines as of `period`, and the budget that applies to the route."""

@@ -13,6 +13,7 @@ import numpy as np
 from stocktree._support.aliases import Array, NodeArray, PeriodNodeArray
 from stocktree._support.lattice.curves import Curves
 from stocktree._support.lattice.mass_functions import MassFunctions
+from stocktree.engine.ahead.needs import Needs
 from stocktree.model.lane import TRUCK_LIMITS, Lane
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.ordering import unit_price
@@ -108,6 +109,8 @@ class Member:
     item: str | None
     solution: Solution
     echelons: dict[int, Echelon]
+    needs: Needs | None = None
+    """What the nodes need in the coming months, if the daily job plans the tree and it has a limit."""
 
     @cached_property
     def order_days(self) -> Array:
@@ -161,7 +164,8 @@ class Line:
         self.holding = float(self.cost.right.mean())
         self.demand_holding = self.holding * self.mean
         """The holding cost of one period's mean demand, which is the line's weight in the timing of orders."""
-        fitting = min(self.largest, self._most_on_lane(measures, budget))
+        self.fitting = fitting = min(self.largest, self._most_on_lane(measures, budget))
+        """The largest order that the limits of the node and the lane allow, if no other item is sent."""
         self.lot_is_limited = bool(self.setup and self.lot > max(fitting, self.least_lot))
         """Whether the limits rule out the economic lot. `setup` is then lowered to suit the largest possible order."""
         if self.lot_is_limited:  # No order could save the whole setup cost, so the lane would never send one.

@@ -46,10 +46,11 @@ def build_model(dispatch: Dispatch, deadline: float = math.inf, *, scaled: bool 
     lines = {
         joint.label(node): (place, i) for place, route in enumerate(joint.routes) for i, node in enumerate(route.nodes)
     }
-    pieces = {}
+    pieces, is_settled = {}, _settled(dispatch)
     for line, (place, i) in lines.items():
         require_time(deadline)
-        pieces[line] = _pieces(dispatch.tables[place], i)
+        node = joint.routes[place].nodes[i]
+        pieces[line] = (_as_it_stands if is_settled[node] else _pieces)(dispatch.tables[place], i)
     scale, money = _scales(dispatch, [piece for each in pieces.values() for piece in each]) if scaled else (1.0, 1.0)
     model.lanes, model.lines = pyo.Set(initialize=lanes, dimen=2), pyo.Set(initialize=list(lines), dimen=2)
     model.pieces = pyo.Set(initialize=[(*line, k) for line in lines for k in range(len(pieces[line]))], dimen=3)
@@ -76,12 +77,15 @@ def build_model(dispatch: Dispatch, deadline: float = math.inf, *, scaled: bool 
         model.total[*key, "value"] = pyo.quicksum(values[key]) / money
         largest = [_largest(tables, i) for i in range(len(cargo))]
         most_trucks = math.ceil(load_of(tables, *(float(cargo[measure] @ largest) for measure in _MEASURES)))
-        _add_terms(model, key, route.lane, most_trucks, money)
+        if not is_settled[route.nodes].all():
+            _add_terms(model, key, route.lane, most_trucks, money)
+        if tables.lines["quantity"][is_settled[route.nodes]].any():
+            model.sends[key].setlb(1)
         costs += [terms.order_cost * model.sends[key], terms.truck_cost * model.trucks[key]]
-        costs.append(float(terms.waiting) * (1 - model.sends[key]))
+        costs.append(_waiting(tables, is_settled[route.nodes]) * (1 - model.sends[key]))
     if joint.budget < np.inf:
         bought = (model.total[*key, "value"] for key in compress(lanes, joint.is_purchase))
-        model.spending = pyo.Var(bounds=(0, joint.budget / money))
+        model.spending = pyo.Var(bounds=(0, max(dispatch.budget[0], joint.value_of(dispatch.shipped[0])) / money))
         model.within_budget = pyo.Constraint(expr=model.spending == pyo.quicksum(bought))
     _add_supply(model, dispatch)
     model.objective = pyo.Objective(expr=scale * pyo.quicksum(costs))
@@ -106,6 +110,29 @@ def solve_loading(dispatch: Dispatch, deadline: float) -> bool:
             sent = solver.values_of(model.ship[dispatch.joint.label(node)] for node in route.nodes)
             dispatch.shipped[0, route.nodes] = tables.lines["quantity"] = np.rint(sent / tables.lines["units"]) + 0.0
     return outcome.optimal
+
+
+def _settled(dispatch: Dispatch) -> Array:
+    """Return for each node whether the model must leave its shipment as it is.
+
+    That holds for fixed lines and those that build ahead, and for a whole lane whose fixed lines break its terms.
+    """
+    is_settled = dispatch.is_fixed | dispatch.is_built[0]
+    for route, is_stuck in zip(dispatch.joint.routes, dispatch.days["is_stuck"][:, 0], strict=True):
+        is_settled[route.nodes] |= is_stuck and dispatch.shipped[0, route.nodes].any()
+    return np.asarray(is_settled)
+
+
+def _as_it_stands(tables: LaneTables, i: int) -> list[_Piece]:
+    """Return the one piece of a line whose quantity is settled."""
+    quantity = float(tables.lines[i].quantity)
+    costs, values = costs_of_sizes(tables, i, np.array([quantity]))
+    return [_Piece(quantity, 0, 0.0 if quantity else float(costs[0]), 0.0, float(values[0]) / (quantity or 1.0))]
+
+
+def _waiting(tables: LaneTables, is_settled: Array) -> float:
+    """Return the lane's cost of waiting, or 0 if it has to send a settled line."""
+    return 0.0 if tables.lines["quantity"][is_settled].any() else float(tables.terms[0]["waiting"])
 
 
 def _scales(dispatch: Dispatch, pieces: list[_Piece]) -> tuple[float, float]:

@@ -7,6 +7,7 @@ import numpy as np
 from stocktree._support.aliases import Array
 from stocktree.engine.lanes.design import Design
 from stocktree.engine.lanes.dispatch import Dispatch, JointState
+from stocktree.engine.lanes.foresight import Foresight
 from stocktree.engine.lanes.joint_problem import JointReplenishment
 from stocktree.engine.lanes.records import LaneTables
 
@@ -30,10 +31,17 @@ class LanesOverTime:
 
     def record(self, standing: JointState, shipped: Array) -> None:
         """Take note of today's real orders, in units by node. `standing` is the one state before those orders."""
+        self._foresight = Foresight(self.joint, standing.held[0], standing.most[0], float(self._spent[0]))
+        self._spent += self.joint.value_of(shipped)
 
     def ship(self, t: int, standing: JointState) -> Array:
         """Return the shipments of period `t` in units by [path, node], and count the purchases among them as spent."""
-        return Dispatch(self.joint, [designs.tables_in(t) for designs in self._designs], standing).shipped
+        joint, tables = self.joint, [designs.tables_in(t) for designs in self._designs]
+        if np.diff(joint.budget_spans(2, t - 1)).any():
+            self._spent[:] = 0.0
+        dispatch = Dispatch(joint, tables, standing, self._foresight.allowing(t, self._spent))
+        self._spent += dispatch.days["value"][joint.is_purchase].sum(axis=0)
+        return dispatch.shipped
 
 
 class _Designs:

@@ -1,7 +1,8 @@
 """One period's loads on all lanes, starting from the decisions that the items would make independently."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -9,23 +10,26 @@ import numpy as np
 from stocktree._core.lanes import load_of, totals_of, trucks_for
 from stocktree._support.aliases import Array
 from stocktree._support.deadlines import deadline_after
+from stocktree.engine.ahead.schedule import Ahead
 from stocktree.engine.lanes.dispatch import Dispatch, JointState
+from stocktree.engine.lanes.foresight import Allowing, Foresight
 from stocktree.engine.lanes.joint_problem import JointReplenishment, Route
 from stocktree.engine.lanes.loads import Load
 from stocktree.engine.lanes.records import LaneTables
 from stocktree.engine.rationing.results import Decision, reading_of
+from stocktree.model.lane import title_of
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.units import to_quantity
 
 STUCK = "no order fits the terms, stock and budget"
-_MORE_BUDGET = 1.1
+_MORE_BUDGET = 0.1
 
 
 class OnLane(NamedTuple):
     """How the lane's order affected one line."""
 
     reason: str
-    """One of "needed", "added", "cut" and "waits", or an empty string if the line neither wants nor gets anything."""
+    """One of "needed", "added", "cut", "waits" and "fixed", or "" if the line neither wants nor gets anything."""
     load: Load
     cost: float
     """The line's share of the load's order and truck costs, in proportion to its quantity."""
@@ -40,6 +44,12 @@ class Loading(NamedTuple):
     """Each member's lines, by the name of the receiving node."""
     loads: list[Load]
     optimal: bool
+    ahead: list[dict[str, Ahead]]
+    """What each member builds ahead, and what it will be short of, by the name of the node."""
+    value: float
+    """The value of all purchases."""
+    broken: list[str]
+    """The terms that the fixed quantities break, in words."""
 
 
 def inventory_state_of(joint: JointReplenishment, decisions: Sequence[Decision]) -> JointState:
@@ -60,16 +70,26 @@ def load_together(
     by_pyomo: bool = False,
     time_limit: float | None = None,
     appraises: bool = True,
+    spent: float = 0.0,
+    fixed: Sequence[Collection[str]] = (),
+    looks_ahead: bool = False,
 ) -> Loading:
     """Combine the members' independent `decisions` into one order per lane, within the lanes' terms and the budget.
 
     `by_pyomo` improves the greedy loads with HiGHS, until the whole call has taken `time_limit` seconds. `appraises`
-    also finds what one more truck or more budget would save.
+    also finds what one more truck or more budget would save. `spent` is the part of the budget that has gone, and
+    `fixed` names for each member the nodes whose shipments must stay. `looks_ahead` allows for later periods.
     """
     deadline = deadline_after(time_limit)
     standing, optimal = inventory_state_of(joint, decisions), False
-    dispatch = Dispatch(joint, tables, standing)
-    truck_savings, budget_saving = _savings(dispatch, tables) if appraises else ([0.0] * len(tables), 0.0)
+    foresight = Foresight(joint, standing.held[0], standing.most[0], spent) if looks_ahead else None
+    allowing = foresight.allowing(0, spent) if foresight else Allowing(max(joint.budget - spent, 0.0))
+    if any(fixed):
+        names = (member.solution.arrays.names for member in joint.members)
+        is_fixed = [name in some for each, some in zip(names, fixed, strict=True) for name in each]
+        allowing = allowing._replace(is_fixed=np.array(is_fixed))
+    dispatch = Dispatch(joint, tables, standing, allowing)
+    truck_savings, budget_saving = _savings(dispatch, tables, allowing) if appraises else ([0.0] * len(tables), 0.0)
     if by_pyomo:
         from stocktree.engine.lanes.model import solve_loading  # Pyomo is slow to import.
 
@@ -84,15 +104,37 @@ def load_together(
         parts = sent * loaded.lines["units"] * load.cost / (load.units or 1.0)
         wanted = loaded.lines["wanted"]
         for node, *quantities, part in zip(route.nodes, alone, wanted, sent, parts.tolist(), strict=True):
-            lines[joint.member_of[node]][joint.label(node)[1]] = OnLane(_reason(load, *quantities), load, part)
+            reason = "fixed" if dispatch.is_fixed[node] else _reason(load, *quantities)
+            lines[joint.member_of[node]][joint.label(node)[1]] = OnLane(reason, load, part)
     revised = [
         _revised(decision, member.solution.arrays, dispatch.shipped[0, joint.nodes_of(place)])
         for place, (member, decision) in enumerate(zip(joint.members, decisions, strict=True))
     ]
-    return Loading(revised, lines, loads, optimal)
+    ahead = [dict[str, Ahead]() for _ in decisions]
+    for node, figures in (foresight.outcome(dispatch.shipped[0]) if foresight else {}).items():
+        ahead[joint.member_of[node]][joint.label(node)[1]] = figures
+    value = sum(load.value for load in compress(loads, joint.is_purchase))
+    return Loading(revised, lines, loads, optimal, ahead, value, _broken_terms(dispatch, loads, value + spent))
 
 
-def _savings(dispatch: Dispatch, tables: Sequence[LaneTables]) -> tuple[list[float], float]:
+def _broken_terms(dispatch: Dispatch, loads: Sequence[Load], spent: float) -> list[str]:
+    """Return the names of the terms that loads with fixed lines break. `spent` includes today's purchases."""
+    joint, broken = dispatch.joint, []
+    is_sent = dispatch.is_fixed & (dispatch.shipped[0] > 0)
+    for route, load in zip(joint.routes, loads, strict=True):
+        lane = route.lane
+        breaks = {
+            "min_value": load.value < lane.min_value - 1e-6,
+            "min_units": load.units < lane.min_units - 1e-6,
+            "min_fill": (load.fill or 0.0) < lane.min_fill - 1e-6,
+            "max_trucks": (load.trucks or 0) > (lane.max_trucks or np.inf),
+        }
+        if is_sent[route.nodes].any():
+            broken += [f"the {term} of {title_of(lane)}" for term, is_broken in breaks.items() if is_broken]
+    return broken + ["the budget"] * bool(is_sent[joint.buyers].any() and spent > joint.budget + 1e-6)
+
+
+def _savings(dispatch: Dispatch, tables: Sequence[LaneTables], allowing: Allowing) -> tuple[list[float], float]:
     """Return the expected saving from one more truck on each lane, and that from a budget that is a tenth larger.
 
     Each saving is found by deciding the loads again with the looser limit.
@@ -102,14 +144,15 @@ def _savings(dispatch: Dispatch, tables: Sequence[LaneTables]) -> tuple[list[flo
         larger = [each.copy() for each in tables]
         for each in larger:
             each.terms["max_trucks"] += 1
-        then = Dispatch(joint, larger, standing)
+        then = Dispatch(joint, larger, standing, allowing._replace(floor=None))
         for place, (route, loaded) in enumerate(zip(joint.routes, then.tables, strict=True)):
             if (_load(route, loaded).trucks or 0) > (route.lane.max_trucks or np.inf):
                 by_lane[place] = dispatch.days["cost"][place, 0] - then.days["cost"][place, 0]
     saving = 0.0
     if joint.budget < np.inf:
-        richer = Dispatch(joint, tables, standing, _MORE_BUDGET * joint.budget)
-        if richer.days["value"][joint.is_purchase].sum() > joint.budget:
+        more = np.add(allowing.budget or 0.0, _MORE_BUDGET * joint.budget)
+        richer = Dispatch(joint, tables, standing, allowing._replace(budget=more, floor=None))
+        if richer.days["value"][joint.is_purchase].sum() > dispatch.budget[0] + 1e-9:
             saving = float((dispatch.days["cost"] - richer.days["cost"])[joint.is_purchase].sum())
     return (by_lane.clip(min=0).round(6) + 0.0).tolist(), round(max(saving, 0.0), 6)
 

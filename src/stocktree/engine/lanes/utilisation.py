@@ -20,8 +20,8 @@ _LINE_RULES = ("setup", "pack", "smallest", "discount_size", "demand_holding")
 class LaneUtilisation:
     """How much of a lane's trucks and budget the mean demand uses, and how long it takes to meet the minimums."""
 
-    def __init__(self, lane: Lane, lines: Sequence[Line], budget: float, share: float) -> None:
-        """Compute the utilisation. `share` is the part of the whole `budget` that this lane can usually spend."""
+    def __init__(self, lane: Lane, lines: Sequence[Line], budget: float, share: float, periods: float = 1.0) -> None:
+        """Compute the utilisation. The lane can usually spend a `share` of the `budget`, which lasts for `periods`."""
         self.lane, self.lines, self.budget, self.money = lane, lines, budget, budget * share
         self.share = share
         self._measures = measures = np.array([line.measures for line in lines])
@@ -30,14 +30,14 @@ class LaneUtilisation:
         binding = int((flows[:VALUE] / truck).argmax())
         self.load, self.truck_share = flows[binding] / truck[binding], measures[:, binding] / truck[binding]
         """The mean flow per period and one unit of each line, in trucks, by the measure that fills a truck first."""
-        most = np.append(truck * (lane.max_trucks or np.inf), max(self.money, 1e-9))
+        most = np.append(truck * (lane.max_trucks or np.inf), max(self.money / periods, 1e-9))
         tightest = int((flows / most).argmax())
         self.use, self.limit_share = flows[tightest] / most[tightest], measures[:, tightest] / most[tightest]
         """The mean flow per period and one unit of each line, as shares of the tightest limit on trucks or money."""
         days_apart = min(line.days_apart for line in lines)
         money_use = max(flows[VALUE] / most[VALUE], days_apart * flows[VALUE] / max(budget, 1e-9))
         self._uses = {"max_trucks": days_apart * self.load / (lane.max_trucks or np.inf), "the budget": money_use}
-        by_others = flows[VALUE] * (1 / share - 1)
+        by_others = periods * flows[VALUE] * (1 / share - 1)
         by_money = max(budget - by_others, self.money) / max(flows[VALUE], 1e-300)
         self.longest_cycle = float(min((lane.max_trucks or np.inf) / max(self.load, 1e-300), by_money))
         """The periods of mean demand that fit the trucks, and the budget that the other lanes usually leave."""

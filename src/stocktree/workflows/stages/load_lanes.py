@@ -10,14 +10,14 @@ from stocktree.engine.lanes.over_time import LanesOverTime
 from stocktree.engine.lanes.today import STUCK, Loading, inventory_state_of, load_together
 from stocktree.engine.lanes.top_up import top_up_tables
 from stocktree.engine.rationing.rationer import Rationer
-from stocktree.engine.rationing.results import Decision
 from stocktree.errors import listing
 from stocktree.model.sharing import Sharing
 from stocktree.notices import notify, quietly
 from stocktree.policy.plan.plan import Plan
-from stocktree.workflows.stages.decide import Decided
+from stocktree.workflows.stages.decide import Decided, decide_tree
 from stocktree.workflows.stages.plan import TodaysPlan
 from stocktree.workflows.stages.rerun import net_of_todays_orders
+from stocktree.workflows.stages.spending import money_spent
 
 
 def lanes_over_time(
@@ -35,17 +35,21 @@ def lanes_over_time(
 
 def _joint_problem(trees: Sequence[tuple[Any, TodaysPlan]], sharing: Sharing) -> JointReplenishment:
     """Return the joint replenishment problem of these trees, each given with the name of its item."""
-    return JointReplenishment([Member(name, plan.solution, plan.echelons) for name, plan in trees], sharing.budget)
+    members = [Member(name, plan.solution, plan.echelons, plan.needs) for name, plan in trees]
+    return JointReplenishment(members, sharing.budget, sharing.budget_period)
 
 
 class LaneStage:
     """Takes the decisions that each item made alone, and replaces them in `outcomes` by ones that fit the lanes."""
 
-    def __init__(self, decisions: Outcomes, sharing: Sharing) -> None:
+    def __init__(self, decisions: Outcomes, sharing: Sharing, spent: float | None = None) -> None:
+        """Take the decisions. `spent` is the part of the current budget that has gone, if that is known."""
         self.outcomes: dict[Any, Outcome] = dict(decisions)
         self._stuck: list[str] = []
         self._sharing = sharing
-        self.spent = 0.0
+        self._broken: list[str] = []
+        self._stated, self._bought = spent, 0.0
+        self.spent = spent or 0.0
         """The money that has gone before today's new orders, in the current budget period."""
         self._joint = self._feasible_problem()
 
@@ -65,20 +69,30 @@ class LaneStage:
             return None
         (tables, raised), trees = joint.designed(), self._trees()
         for place, solution in raised.items():
-            plan, stock = Plan(solution), trees[place].stock
-            planned = trees[place].planned._replace(plan=plan, rationer=Rationer(plan))
+            plan, tree = Plan(solution), trees[place]
             with quietly():
-                trees[place] = trees[place]._replace(planned=planned, decision=planned.rationer.decide(**stock))
+                again = decide_tree(
+                    tree.planned._replace(plan=plan, rationer=Rationer(plan)), tree.stock, fixed=tree.fixed
+                )
+            trees[place] = again._replace(limited_by=tree.limited_by)
+        todays = [(ordered or {}).get(name, {}) for name, _ in self._places()]
+        before_today, self.spent = money_spent(joint, trees, todays, self._stated)
 
-        def loaded(some: Sequence[Decided]) -> list[Decision]:
-            return load_together(joint, tables, [tree.decision for tree in some], appraises=False).decisions
+        def load(some: Sequence[Decided], spent: float, **options: Any) -> Loading:
+            alone, fixed = [tree.decision for tree in some], [tree.fixed for tree in some]
+            return load_together(joint, tables, alone, spent=spent, fixed=fixed, looks_ahead=True, **options)
 
-        trees = net_of_todays_orders(trees, [(ordered or {}).get(name, {}) for name, _ in self._places()], loaded)
-        alone = [tree.decision for tree in trees]
-        return self._settled(
-            trees,
-            load_together(joint, tables, alone, by_pyomo=bool(time_limit), time_limit=time_limit, appraises=appraises),
-        )
+        trees = net_of_todays_orders(trees, todays, lambda some: load(some, before_today, appraises=False).decisions)
+        loading = load(trees, self.spent, by_pyomo=bool(time_limit), time_limit=time_limit, appraises=appraises)
+        if any(todays):  # The rest of the day's order need not meet a minimum by itself.
+            loading = loading._replace(broken=[term for term in loading.broken if not term.startswith("the min_")])
+        return self._settled(trees, loading)
+
+    @property
+    def spent_tomorrow(self) -> float:
+        """The part of the next period's budget that has gone, once the lanes are loaded."""
+        is_same_budget = self._joint is not None and len(set(self._joint.budget_spans(2))) == 1
+        return self.spent + self._bought if is_same_budget else 0.0
 
     def top_up_only(self) -> None:
         """Update `outcomes` by the backtest's baseline rule, which fits each order to its lane by periods of cover."""
@@ -91,7 +105,7 @@ class LaneStage:
                 top_up_tables(utilisation, reached[route.nodes])
                 for route, utilisation in zip(joint.routes, joint.utilisation, strict=True)
             ]
-            self._settled(trees, load_together(joint, tables, alone, appraises=False))
+            self._settled(trees, load_together(joint, tables, alone, appraises=False, spent=self.spent))
 
     def report(self) -> None:
         """Issue the notices that concern the lanes as a whole, such as a lane that is blocked, unused or overloaded."""
@@ -99,6 +113,13 @@ class LaneStage:
             notify(
                 "lane-blocked",
                 f"nothing goes from {listing(self._stuck)}, although it is needed: {STUCK}. Loosen one of these.",
+                "question",
+            )
+        if self._broken:
+            notify(
+                "override-breaks-terms",
+                f"the quantities that overrides fix do not keep to {', nor to '.join(self._broken)}. They are ordered "
+                "as they stand. Change them, or agree on an exception.",
                 "question",
             )
         if failed := [name for name, outcome in self.outcomes.items() if outcome.error]:
@@ -149,9 +170,10 @@ class LaneStage:
 
     def _settled(self, trees: Sequence[Decided], loading: Loading) -> Loading:
         """Store the loading's decisions in `outcomes`, note which lanes are blocked, and return the loading."""
-        for (name, k), tree, decision, lines in zip(
-            self._places(), trees, loading.decisions, loading.lines, strict=True
+        for (name, k), tree, decision, lines, ahead in zip(
+            self._places(), trees, loading.decisions, loading.lines, loading.ahead, strict=True
         ):
-            self.outcomes[name].value[k] = tree._replace(decision=decision, on_lanes=lines)
+            self.outcomes[name].value[k] = tree._replace(decision=decision, on_lanes=lines, ahead=ahead)
+        self._broken, self._bought = loading.broken, loading.value
         self._stuck = [f"{load.source} to {load.to}" for load in loading.loads if load.remark == STUCK]
         return loading

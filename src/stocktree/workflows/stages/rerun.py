@@ -33,10 +33,11 @@ def net_of_todays_orders(
     if not any(ordered):
         return list(trees)
     with quietly():
+        given, trees = trees, list(map(_with_rest_of_fixed, trees, ordered))
         proposed = loaded(trees)
         if not any(any(decision.shipments.values()) for decision in proposed):
             return list(trees)
-        whole_day = loaded([_before_orders(tree, sent) for tree, sent in zip(trees, ordered, strict=True)])
+        whole_day = loaded(list(map(_before_orders, given, ordered)))
         left = list(map(_left_to_order, whole_day, ordered, trees))
         too_much = [
             {name for name, most in rest.items() if decision.shipments[name] > most + 1e-9}
@@ -58,6 +59,14 @@ def net_of_todays_orders(
     return trees
 
 
+def _with_rest_of_fixed(tree: Decided, ordered: Mapping[str, float]) -> Decided:
+    """Return the tree decided again with what has been `ordered` taken off the fixed quantities, which are the day's."""
+    if ordered.keys().isdisjoint(tree.fixed):
+        return tree
+    rest = {name: max(round(quantity - ordered.get(name, 0.0), 9), 0.0) for name, quantity in tree.fixed.items()}
+    return decide_tree(tree.planned, tree.stock, fixed=rest)._replace(limited_by=tree.limited_by)
+
+
 def _before_orders(tree: Decided, ordered: Mapping[str, float]) -> Decided:
     """Return the tree's decision from the stock as it was before the `ordered` quantities left their suppliers."""
     network, stock = tree.planned.plan.network, tree.stock
@@ -68,19 +77,25 @@ def _before_orders(tree: Decided, ordered: Mapping[str, float]) -> Decided:
         due[slot] = max(due[slot] - ordered[node.name], 0.0)
         for source, used in inputs_of(node):
             on_hand[source] += used * ordered[node.name]
-    return decide_tree(tree.planned, {**stock, "on_hand": on_hand, "in_transit": in_transit}) if ordered else tree
+    stock = {**stock, "on_hand": on_hand, "in_transit": in_transit}
+    return decide_tree(tree.planned, stock, fixed=tree.fixed) if ordered else tree
 
 
 def _left_to_order(whole_day: Decision, ordered: Mapping[str, float], tree: Decided) -> dict[str, float]:
-    """Return by node the day's shipment less what has been `ordered`, or 0 if that is too little to send."""
+    """Return by node the day's shipment less what has been `ordered`, or 0 if that is too little to send.
+
+    Nodes with a fixed quantity are left out.
+    """
     arrays = tree.planned.solution.arrays
     left = np.array([whole_day.shipments[name] - ordered.get(name, 0.0) for name in arrays.names])
     least = reading_of(tree.decision).rules.least * arrays.unit
-    return dict(zip(arrays.names, np.where(left >= least * (1 - 1e-9), left, 0.0).tolist(), strict=True))
+    by_node = zip(arrays.names, np.where(left >= least * (1 - 1e-9), left, 0.0).tolist(), strict=True)
+    return {name: rest for name, rest in by_node if name not in tree.fixed}
 
 
 def _limited(tree: Decided, limits: Mapping[str, float], held_back: Collection[str]) -> Decided:
     """Return the tree decided again with these maximum shipments by node, which cut the orders of `held_back`."""
     stock: dict[str, Any] = {**tree.stock, "max_shipment": {**tree.stock.get("max_shipment", {}), **limits}}
     causes = {name: cause for name, cause in tree.limited_by.items() if name not in limits}
-    return decide_tree(tree.planned, stock)._replace(limited_by=causes | dict.fromkeys(held_back, "ordered today"))
+    causes |= dict.fromkeys(held_back, "ordered today")
+    return decide_tree(tree.planned, stock, fixed=tree.fixed)._replace(limited_by=causes)

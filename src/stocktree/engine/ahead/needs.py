@@ -1,0 +1,131 @@
+"""What each node of a tree needs in the coming months, by the forecast, and what its own limits let through."""
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from stocktree._support.aliases import Array, NodeArray, PeriodNodeArray
+from stocktree.model.network_arrays import NetworkArrays
+from stocktree.model.ordering import OrderingRules, order_days_of
+from stocktree.policy.plan.solution import Solution
+from stocktree.policy.plan.targets import targets_of
+
+_SERVICE = 0.5, 0.999
+"""The range of the service for which the safety stock of a peak is calculated."""
+
+
+def periods_ahead(length: str | None) -> int:
+    """Return how many periods of this length are searched for a peak: half a year of days, and otherwise a year."""
+    return {"day": 182, "month": 12}.get(length or "", 52)
+
+
+class Needs(NamedTuple):
+    """The demand and the limits of some nodes. Demand is that of a node's echelon, and is summed from today on.
+
+    A part of an assembly counts finished products.
+    """
+
+    sold: PeriodNodeArray
+    """The mean demand before each period."""
+    sold_variance: PeriodNodeArray
+    covered: PeriodNodeArray
+    """The mean demand that the node's orders up to each period must cover, because its next order comes too late."""
+    covered_variance: PeriodNodeArray
+    reach: PeriodNodeArray
+    """The last period before the arrival of the node's first order after each period."""
+    is_order_day: PeriodNodeArray
+    """Whether each period is one of the node's usual order days, whether or not its vendor is closed."""
+    most: PeriodNodeArray
+    capacity: PeriodNodeArray
+    lot: NodeArray
+    """The smallest order."""
+    safety_factor: NodeArray
+    further_safety: NodeArray
+    """The plan's usual safety stock, less `safety_factor` standard deviations of the demand that it covers."""
+    longest_hold: NodeArray
+    """The periods after which holding a unit has cost more than losing its sale would, or inf."""
+    max_stock: NodeArray
+    supplier: NodeArray
+    """The number of the node's supplier, or -1."""
+
+    @classmethod
+    def joined(cls, trees: Sequence["Needs"]) -> "Needs":
+        """Return the needs of several trees side by side."""
+        firsts = np.cumsum([0, *(len(tree.lot) for tree in trees[:-1])])
+        suppliers = [np.where(t.supplier < 0, -1, t.supplier + first) for t, first in zip(trees, firsts, strict=True)]
+        joined = cls._make(np.concatenate(parts, axis=-1) for parts in zip(*trees, strict=True))
+        return joined._replace(supplier=np.concatenate(suppliers))
+
+    def safety_stock(self, more_variance: Array | float = 0.0) -> PeriodNodeArray:
+        """Return the safety stock of each period's order, which also allows for `more_variance` of demand."""
+        variance = np.maximum(self.covered_variance - self.sold_variance + more_variance, 0.0)
+        return np.asarray(self.further_safety + self.safety_factor * np.sqrt(variance))
+
+
+def needs_of(solution: Solution, long_range: NetworkArrays | None = None, not_bought: Collection[str] = ()) -> Needs:
+    """Return the needs of a plan's nodes over `periods_ahead`.
+
+    `long_range` is the same tree with a longer forecast. Without one, the plan's last period goes on. The nodes in
+    `not_bought` may never order.
+    """
+    arrays, per_product = solution.arrays, solution.arrays.supply.per_product
+    far, periods = long_range or arrays, periods_ahead(arrays.time.length)
+    demand = _demand(far, periods, far.unit / arrays.unit)
+    rules = OrderingRules.from_nodes(far.nodes, arrays.unit, far.time, np.arange(periods))
+    most = np.where(np.isin(arrays.names, list(not_bought)), 0.0, rules.most) / per_product
+    capacity = np.where(np.arange(arrays.size) < arrays.supply.product, np.inf, rules.capacity)
+    factor, longest_hold = _economics(solution)
+    return Needs(
+        *demand,
+        *(np.broadcast_to(limit, (periods, arrays.size)) for limit in (most, capacity)),
+        rules.least / per_product,
+        factor,
+        _further_safety(solution, factor),
+        longest_hold,
+        arrays.max_stock,
+        arrays.supply.supplier_array,
+    )
+
+
+def _demand(arrays: NetworkArrays, periods: int, scale: float = 1.0) -> tuple[Array, Array, Array, Array, Array, Array]:
+    """Return the first six fields of `Needs` for this many periods, with quantities multiplied by `scale`."""
+    supply, waits = arrays.supply, arrays.days_between_orders
+    size = periods + max(supply.totals_from_root((supply.delay + waits).tolist())) + 1
+    rows, now = arrays.time.rows(size), np.arange(size)
+    by_period = np.stack([arrays.own_mean_demand[rows] * scale, arrays.own_demand_variance[rows] * scale**2])
+    until = by_period.cumsum(axis=1)
+    is_order_day = order_days_of(arrays.nodes, arrays.time, now)
+    next_order = np.minimum.accumulate(np.where(is_order_day, now[:, None], size)[::-1])[::-1]
+    reach = np.minimum(np.vstack([next_order[1:], next_order[-1:]]) + supply.delay - 1, size - 1).clip(min=0)
+    covered = np.take_along_axis(until, reach[None], axis=1)
+    for j in reversed(supply.suppliers):  # An order must also cover the children's orders until the next one arrives.
+        covered[:, :, j] += covered[:, :, supply.children[j]].sum(axis=2)[:, reach[:, j]]
+    sold, covered = supply.echelon_totals(until - by_period)[:, :periods], covered[:, :periods]
+    return sold[0], sold[1], covered[0], covered[1], reach[:periods].clip(max=periods - 1), is_order_day[:periods]
+
+
+def _further_safety(solution: Solution, factor: NodeArray) -> NodeArray:
+    """Return `Needs.further_safety`, from each node's last order day in the plan, by which any peak is over."""
+    arrays = solution.arrays
+    sold, sold_variance, covered, covered_variance, _, is_order_day = _demand(arrays, arrays.periods)
+    last = arrays.periods - 1 - is_order_day[::-1].argmax(axis=0), np.arange(arrays.size)
+    spread = np.sqrt(np.maximum(covered_variance - sold_variance, 0.0))
+    further = (solution.policy.reorder + 1 - (covered - sold) - factor * spread)[last]
+    return np.where(np.isfinite(further), further, 0.0)
+
+
+def _economics(solution: Solution) -> tuple[NodeArray, NodeArray]:
+    """Return `Needs.safety_factor` and `Needs.longest_hold`, by the most demanding customers at or below each node."""
+    arrays, targets = solution.arrays, targets_of(solution.arrays, solution.known)
+    shortage, holding = arrays.shortage.cost.mean(axis=0), np.maximum(arrays.holding.mean(axis=0), 1e-12)
+    stated = np.array([targets.get(name, ("", 0.0))[1] for name in arrays.names])
+    service = np.where(stated > 0, stated, shortage / (shortage + holding))
+    # A backorder costs something in every period until the limit has caught up, so it is worth as long a hold.
+    worth = np.where((stated == 0) & arrays.shortage.loses, shortage, np.inf)
+    service, worth = (
+        np.array(arrays.supply.combined_over_echelons(np.where(arrays.has_customers, each, 0.0).tolist(), max))
+        for each in (service, worth)
+    )
+    return ndtri(service.clip(*_SERVICE)), worth / holding
