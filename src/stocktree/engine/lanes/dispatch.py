@@ -204,7 +204,7 @@ class Dispatch:
             money -= self.days["value"][place] - before
 
     def _wish(self, nodes: Array) -> Array:
-        """Return the further units, by [state, node], that would take these nodes to their floors within their rules."""
+        """Return the further units, by [state, node], that take these nodes to their floors within their rules."""
         assert self._floor is not None
         standing, shipped = self.standing, self.shipped[:, nodes]
         pack, least, suppliers = standing.pack[:, nodes], standing.least[:, nodes], self.joint.supplier[nodes]

@@ -37,10 +37,9 @@ class LaneUtilisation:
         days_apart = min(line.days_apart for line in lines)
         money_use = max(flows[VALUE] / most[VALUE], days_apart * flows[VALUE] / max(budget, 1e-9))
         self._uses = {"max_trucks": days_apart * self.load / (lane.max_trucks or np.inf), "the budget": money_use}
-        by_others = periods * flows[VALUE] * (1 / share - 1)
-        by_money = max(budget - by_others, self.money) / max(flows[VALUE], 1e-300)
+        by_money = budget / max(flows[VALUE], 1e-300)
         self.longest_cycle = float(min((lane.max_trucks or np.inf) / max(self.load, 1e-300), by_money))
-        """The periods of mean demand that fit the trucks, and the budget that the other lanes usually leave."""
+        """The periods of mean demand that fit the trucks, and the budget. Lanes can take turns at the whole of it."""
         minimums = (lane.min_units, flows[UNITS]), (lane.min_value, flows[VALUE]), (lane.min_fill, self.load)
         self.shortest_cycle = max(1.0, *(least / max(flow, 1e-9) for least, flow in minimums))
 

@@ -60,7 +60,7 @@ def net_of_todays_orders(
 
 
 def _with_rest_of_fixed(tree: Decided, ordered: Mapping[str, float]) -> Decided:
-    """Return the tree decided again with what has been `ordered` taken off the fixed quantities, which are the day's."""
+    """Return the tree decided again with what has been `ordered` taken off the whole day's fixed quantities."""
     if ordered.keys().isdisjoint(tree.fixed):
         return tree
     rest = {name: max(round(quantity - ordered.get(name, 0.0), 9), 0.0) for name, quantity in tree.fixed.items()}
