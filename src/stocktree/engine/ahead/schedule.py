@@ -87,8 +87,10 @@ class Schedule:
         position, most = self._position + shipped, np.vstack([0 * shipped, self._most[1:]])
         limits = [_after(limit, shipped) for limit in self._limits]
         later = needs.is_order_day & (np.arange(len(most)) > 0)[:, None]
-        bare = _backwards(_orders(needs.covered - position, later), most, limits, needs, np.inf)
-        behind = (bare.need - bare.sent).cumsum(axis=0) * most.any(axis=0)  # A node that never orders is meant to run out.
+        bare = _backwards(_orders(needs.covered - position, later), most, limits, needs, np.full(len(shipped), np.inf))
+        behind = (bare.need - bare.sent).cumsum(axis=0) * most.any(
+            axis=0
+        )  # A node that never orders is meant to run out.
         figures = {}
         for j in np.flatnonzero((built > 0) | (behind[-1] >= 1)).tolist():
             short, first, last = float(np.rint(behind[-1, j])) * bool(behind[-1, j] >= 1), 0, 0
@@ -154,7 +156,7 @@ def _after(limit: SharedLimit, shipped: NodeArray) -> SharedLimit:
 
 
 def _backwards(
-    need: PeriodNodeArray, most: PeriodNodeArray, limits: Sequence[SharedLimit], needs: Needs, hold: NodeArray | float
+    need: PeriodNodeArray, most: PeriodNodeArray, limits: Sequence[SharedLimit], needs: Needs, hold: NodeArray
 ) -> _Pass:
     """Move the orders `need` back in time until they fit. Nothing is held for more than `hold` periods."""
     periods, size = need.shape
@@ -164,17 +166,16 @@ def _backwards(
         is_tight |= _is_exceeded(limit, need)
     if not is_tight.any():
         return _Pass(need, sent, carried, cause)
-    so_far, usual, now = need.cumsum(axis=0), _usual_orders(needs), np.arange(periods)[:, None]
-    furthest = np.minimum(now + hold + np.zeros(size), periods - 1).astype(int)
-    ceiling = np.take_along_axis(so_far, furthest, axis=0) - so_far
-    ceiling = np.minimum(ceiling, (needs.max_stock - needs.covered + needs.sold).clip(min=0))
+    usual, shelf = _usual_orders(needs), (needs.max_stock - needs.covered + needs.sold).clip(min=0)
+    excess, nodes = np.zeros((periods + 1, size)), np.arange(size)  # What the limits keep out, from each period on.
     carry, rooms = np.zeros(size), [limit.room[-1] for limit in limits]
     for t in range(periods - 1, -1, -1):
         for k, limit in enumerate(limits):
             if limit.spans is None or t == periods - 1 or limit.spans[t] != limit.spans[t + 1]:
                 rooms[k] = limit.room[t]
         if is_tight[t] or carry.any():
-            carried[t] = carry = np.minimum(carry, ceiling[t])
+            worth_it = excess[t + 1] - excess[np.minimum(t + 1 + hold, periods).astype(int), nodes]
+            carried[t] = carry = np.minimum(carry, np.minimum(worth_it, shelf[t]))
             wanted, is_new = need[t] + carry, carry <= _TINY
             fitting = np.minimum(wanted, most[t])
             is_cut = is_new & (fitting < wanted - _TINY)
@@ -183,6 +184,7 @@ def _backwards(
                 fitting, before = _within(limit, room, fitting, np.minimum(need[t], usual[t])), fitting
                 cause[is_new & (fitting < before - _TINY)] = CAUSES.index(limit.cause)
             sent[t], carry = fitting, np.where(wanted - fitting > _TINY, wanted - fitting, 0.0)
+        excess[t] = excess[t + 1] + (need[t] - sent[t]).clip(min=0)
         for k, limit in enumerate(limits):
             if limit.spans is not None:
                 rooms[k] = (rooms[k] - limit.used_by(sent[t])).clip(min=0)

@@ -18,6 +18,8 @@ from stocktree.model.units import whole_units
 
 _HALVINGS = 14
 """The number of bisection steps, on a logarithmic scale, in the search for the budget's shadow price."""
+_ENOUGH = 0.5
+"""A lane stops waiting for more money once it is offered this share of what the other lanes usually leave."""
 _NOTHING = Allowing()
 
 
@@ -136,7 +138,7 @@ class Dispatch:
         if len(states := everywhere[self._claims(places, everywhere, price).sum(axis=0) > self.budget]):
             would_send = self.days["value"] > 0
             price[states] = self._price_of_money(places, states)
-            self._share_money(places, states, price[states])
+            self._share_money(places, states, price[states], would_send[:, states])
             self.days["is_stuck"] |= would_send & (self.days["value"] == 0) & (self._later is None)
         if self._later or self._floor is not None:
             left = np.maximum(self.budget - self._claims(places, everywhere, price).sum(axis=0), 0.0)
@@ -172,10 +174,12 @@ class Dispatch:
         fits(high)
         return high
 
-    def _share_money(self, places: list[int], states: Array, price: Array) -> None:
+    def _share_money(self, places: list[int], states: Array, price: Array, is_due: Array) -> None:
         """Let each lane in turn spend what the others do not claim at the `price` of money.
 
         A line that will order again may take its later purchases today, but nothing that is meant for other lines.
+        `is_due` says by [route, state] whether the lane would order with the whole budget. Such a lane waits for more
+        money only if it is offered much less than usual, since it might otherwise wait for ever.
         """
         most, cells = np.full(self.shipped[states].shape, np.inf), np.ix_(states, self.joint.buyers)
         if self._later:
@@ -187,6 +191,9 @@ class Dispatch:
             others, lane_most = claims.sum(axis=0) - claims[k], most[:, self.joint.routes[place].nodes]
             money = np.maximum(self.budget[states] - others, 0.0)
             self._load(place, states, money, is_rationed=others > 0, most=lane_most)
+            is_enough = is_due[place] & (money >= _ENOUGH * self.joint.utilisation[place].usually_left)
+            if (again := is_enough & (self.days["value"][place, states] == 0)).any():
+                self._load(place, states[again], money[again], is_rationed=True, most=lane_most[again], may_wait=False)
             if self._later and (again := self.days["is_stuck"][place, states]).any():  # A minimum needs more.
                 self._load(place, states[again], money[again], is_rationed=others[again] > 0)
             if self._later:
@@ -290,6 +297,7 @@ class Dispatch:
         *,
         is_rationed: bool | Array = False,
         most: Array | float = np.inf,
+        may_wait: bool = True,
     ) -> None:
         """Decide the route with index `place` in the given states, and write the results to `shipped` and `days`.
 
@@ -306,9 +314,9 @@ class Dispatch:
             own[:, fixed] = most[:, fixed] = standing.own[cells][:, fixed]
         offers = records(LINE_STATE, position.shape, position=position, most=most, own=own)
         days = records(DAY, len(states), budget=budget, price_of_money=price, is_rationed=is_rationed)
-        decide_in_each(self.tables[place], offers, days)
+        tables = self.tables[place]
+        decide_in_each(tables if may_wait else tables.without_waiting(), offers, days)
         if fixed.any() and (offers["quantity"] != own)[:, fixed].any():  # No order with them meets the terms.
-            tables = self.tables[place]
             tables.lines["quantity"] = offers["quantity"] = own[0] * fixed
             days["value"], days["is_stuck"] = totals_of(tables)[-1], True
         self.shipped[cells], self.days[place, states] = offers["quantity"], days

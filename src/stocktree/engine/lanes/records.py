@@ -31,6 +31,10 @@ class LaneTables(NamedTuple):
         """Return a copy with its own `terms` and `lines`, which a decision writes to. The other arrays are shared."""
         return self._replace(terms=self.terms.copy(), lines=self.lines.copy())
 
+    def without_waiting(self) -> "LaneTables":
+        """Return tables with the same records, by which the only other choice is to skip a whole cycle."""
+        return self._replace(values=self.values[:2], savings=self.savings[:2], waits=self.waits[:2])
+
 
 def records(kind: np.dtype[np.record], shape: int | tuple[int, ...], **columns: Any) -> Array:
     """Return a record array of this shape, with each given column broadcast into it and 0 in the other fields."""

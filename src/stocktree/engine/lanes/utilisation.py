@@ -37,6 +37,8 @@ class LaneUtilisation:
         days_apart = min(line.days_apart for line in lines)
         money_use = max(flows[VALUE] / most[VALUE], days_apart * flows[VALUE] / max(budget, 1e-9))
         self._uses = {"max_trucks": days_apart * self.load / (lane.max_trucks or np.inf), "the budget": money_use}
+        self.usually_left = max(budget - periods * flows[VALUE] * (1 / share - 1), self.money)
+        """The part of the budget that the other lanes usually leave."""
         by_money = budget / max(flows[VALUE], 1e-300)
         self.longest_cycle = float(min((lane.max_trucks or np.inf) / max(self.load, 1e-300), by_money))
         """The periods of mean demand that fit the trucks, and the budget. Lanes can take turns at the whole of it."""
