@@ -46,6 +46,7 @@ FEATURES = {
     "transfers": at_stores(transfer_cost=0.1),
     "a vendor's minimum": {"Vendor's lane": {"min_units": 60}},
     "trucks to stores": {"Stores' lanes": {"truck_units": 24, "truck_cost": 3, "max_trucks": 1}},
+    "a vendor's one truck": {"Vendor's lane": {"truck_units": 96, "max_trucks": 1}},
     "a budget": {"Business": {"budget": 20}},
 }
 
