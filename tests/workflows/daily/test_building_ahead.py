@@ -81,6 +81,14 @@ def test_a_notice_says_how_much_will_be_short_and_when(cause):
     assert "about 148 " in message and "2025-02-15 to the day of 2025-02-19" in message
 
 
+@pytest.mark.parametrize("lanes", [None, [st.Lane("Acme", order_cost=0.1)]])
+def test_the_last_order_before_a_closure_lasts_until_the_vendor_opens(lanes):
+    closed = pd.DataFrame({"date": [DAYS[TODAY + 1]], "until": [DAYS[TODAY + 30]], "vendor": ["Acme"], "open": [0]})
+    result = orders({"Tea": {}}, 10, events=closed, lanes=lanes)
+    assert (column(result), column(result, "built_ahead"), column(result, "ahead_of")) == ([310], [300], ["closure"])
+    assert not [notice for notice in result.notices if notice.severity == "question"]
+
+
 def test_a_sale_is_not_built_for_if_holding_costs_more_than_losing_it():
     tea = {"max_shipment": 15, "service_level": None}
     cheap, dear = (orders({"Tea": tea | {"lost_sale_cost": cost}}, 10, (40, 6, 48)) for cost in (0.2, 2))

@@ -79,7 +79,8 @@ def needs_of(solution: Solution, long_range: NetworkArrays | None = None, not_bo
     factor, longest_hold = _economics(solution)
     return Needs(
         *demand,
-        *(np.broadcast_to(limit, (periods, arrays.size)) for limit in (most, capacity)),
+        np.broadcast_to(most, (periods, arrays.size)),
+        np.broadcast_to(capacity, (periods, arrays.size)),
         rules.least / per_product,
         factor,
         _further_safety(solution, factor),

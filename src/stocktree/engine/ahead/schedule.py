@@ -161,7 +161,7 @@ def _backwards(
     """Move the orders `need` back in time until they fit. Nothing is held for more than `hold` periods."""
     periods, size = need.shape
     sent, carried, cause = need.copy(), np.zeros(need.shape), np.zeros(size, int)
-    is_tight = (need > most + _TINY).any(axis=1)
+    is_tight = np.asarray((need > most + _TINY).any(axis=1))
     for limit in limits:
         is_tight |= _is_exceeded(limit, need)
     if not is_tight.any():

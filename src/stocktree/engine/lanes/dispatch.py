@@ -7,11 +7,10 @@ import numpy as np
 
 from stocktree._core.lanes import AFTER_ORDER, DAY, LINE_STATE, decide_in_each, totals_of
 from stocktree._support.aliases import Array
-from stocktree.engine.lanes.additions import additions_within
+from stocktree.engine.lanes.additions import Builder
 from stocktree.engine.lanes.foresight import Allowing
 from stocktree.engine.lanes.joint_problem import JointReplenishment
 from stocktree.engine.lanes.records import LaneTables, records
-from stocktree.model.lane import TRUCK_LIMITS
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.ordering import OrderingRules
 from stocktree.model.units import whole_units
@@ -60,10 +59,9 @@ class JointState(NamedTuple):
                 room = whole_units(max_stock, arrays.unit) - position[:, j]
                 most[:, j] = np.minimum(most[:, j], np.floor(room.clip(min=0) / rules.pack[j]) * rules.pack[j])
         by_node = (rules.pack, rules.least, rules.capacity[day % len(rules.capacity)])
-        by_state = (np.broadcast_to(figures, own.shape) for figures in by_node)
-        return cls(
-            on_hand, position + uncounted, own, np.maximum(most, own), *by_state, position + uncounted.clip(min=0)
-        )
+        pack, least, capacity = (np.broadcast_to(figures, own.shape) for figures in by_node)
+        held = position + uncounted.clip(min=0)
+        return cls(on_hand, position + uncounted, own, np.maximum(most, own), pack, least, capacity, held)
 
     @classmethod
     def joined(cls, members: Sequence["JointState"]) -> "JointState":
@@ -87,7 +85,7 @@ class Dispatch:
         allowing: Allowing = _NOTHING,
     ) -> None:
         self.joint, self.standing, self.shipped = joint, standing, standing.own.copy()
-        self.tables, self._later, self._floor = [each.copy() for each in tables], allowing.later, allowing.floor
+        self.tables, self._later = [each.copy() for each in tables], allowing.later
         self.budget = np.zeros(len(self.shipped)) + (joint.budget if allowing.budget is None else allowing.budget)
         """The money that today's purchases may take in each state. It ends without what is kept for later periods."""
         self.is_fixed = np.zeros(len(joint.supplier), bool) if allowing.is_fixed is None else allowing.is_fixed
@@ -98,9 +96,10 @@ class Dispatch:
         for route, copy in zip(joint.routes, self.tables, strict=True):
             copy.lines["pack"], copy.lines["smallest"] = standing.pack[0, route.nodes], standing.least[0, route.nodes]
         self._insist_on_fixed()
-        self._buy(np.flatnonzero(joint.is_purchase).tolist())
-        self.spare = self._spare()
-        self._build_off_lanes(joint.supplier < 0)
+        builder = Builder(self, allowing.floor)
+        self._buy(np.flatnonzero(joint.is_purchase).tolist(), builder)
+        self.spare: Array = self.spare_stock()
+        builder.off_lanes(joint.supplier < 0)
         at_first, everywhere = self.spare.copy(), np.arange(len(self.shipped))
         between_nodes = np.flatnonzero(~joint.is_purchase).tolist()
         for place in between_nodes:
@@ -110,9 +109,9 @@ class Dispatch:
         for place in between_nodes:  # A lane that could not meet its terms may take all that the others have left.
             if (states := np.flatnonzero(self.days["is_stuck"][place])).size:
                 self._send(place, states, np.inf)
-        self._build_off_lanes(joint.supplier >= 0)
+        builder.off_lanes(joint.supplier >= 0)
         for place in between_nodes:
-            self._build(place, np.inf)
+            builder.on_lane(place, np.inf)
 
     def _insist_on_fixed(self) -> None:
         """Change the tables so that a fixed line has one order size, and a reward for it that outweighs any cost."""
@@ -127,7 +126,7 @@ class Dispatch:
                 lines["pack"][fixed] = lines["smallest"][fixed] = sizes[fixed]
                 lines["setup"][fixed], lines["discount_size"][fixed] = -1e3 * reward, 0.0
 
-    def _buy(self, places: list[int]) -> None:
+    def _buy(self, places: list[int], builder: Builder) -> None:
         """Decide the orders on the vendors' routes with the indices `places`, and update `shipped` and `days`.
 
         Where they exceed the budget, together with the later purchases that it must pay for, they are cut to fit.
@@ -140,9 +139,9 @@ class Dispatch:
             price[states] = self._price_of_money(places, states)
             self._share_money(places, states, price[states], would_send[:, states])
             self.days["is_stuck"] |= would_send & (self.days["value"] == 0) & (self._later is None)
-        if self._later or self._floor is not None:
+        if self._later or builder.floor is not None:
             left = np.maximum(self.budget - self._claims(places, everywhere, price).sum(axis=0), 0.0)
-            self._build_with(places, left)
+            builder.on_purchases(places, left)
             self.budget = np.minimum(self.budget, self.days["value"][places].sum(axis=0) + left)
         for place in places:
             self._keep_to_arrivals(self.joint.routes[place].nodes)
@@ -200,80 +199,6 @@ class Dispatch:
                 self.days["is_stuck"][place, states] &= money >= self.budget[states]
             claims[k] = self._claims(places, states, price)[k] if self._later else self.days["value"][place, states]
 
-    def _build_with(self, places: list[int], money: Array) -> None:
-        """Build ahead on the vendors' routes `places`, which share each state's `money`. What is left stays in it."""
-        if self._floor is None:
-            return
-        wishes = np.array([self._wish(self.joint.routes[p].nodes) @ self.tables[p].lines["price"] for p in places])
-        for k, place in enumerate(places):
-            share, before = wishes[k] / np.maximum(wishes[k:].sum(axis=0), 1e-300), self.days["value"][place].copy()
-            self._build(place, np.where(share > 0, money, 0.0) * share)
-            money -= self.days["value"][place] - before
-
-    def _wish(self, nodes: Array) -> Array:
-        """Return the further units, by [state, node], that take these nodes to their floors within their rules."""
-        assert self._floor is not None
-        standing, shipped = self.standing, self.shipped[:, nodes]
-        pack, least, suppliers = standing.pack[:, nodes], standing.least[:, nodes], self.joint.supplier[nodes]
-        lacking = np.rint(self._floor[nodes] - standing.held[:, nodes]).clip(min=0)
-        most = standing.most[:, nodes]
-        if (suppliers >= 0).any():
-            most = np.minimum(most, np.floor((shipped + self.spare[:, suppliers]) / pack) * pack)
-        size = np.minimum(np.maximum(np.ceil(lacking / pack) * pack, least), most)
-        return np.where((lacking > shipped) & (size >= least) & ~self.is_fixed[nodes], size - shipped, 0.0).clip(min=0)
-
-    def _build_off_lanes(self, among: Array) -> None:
-        """Raise to their floors the shipments of those of the marked nodes that are on no lane."""
-        if self._floor is None:
-            return
-        among = among & (self._floor > -np.inf)
-        among[np.concatenate([route.nodes for route in self.joint.routes])] = False
-        for j in np.flatnonzero(among).tolist():
-            self._add(np.array([j]), self._wish(np.array([j])))
-
-    def _build(self, place: int, money: Array | float) -> None:
-        """Add stock for a later peak to the load of the route with index `place`, within its trucks and the `money`."""
-        route, tables = self.joint.routes[place], self.tables[place]
-        if self._floor is None or not (wish := self._wish(route.nodes)).any():
-            return
-        nodes, lines, terms, standing = route.nodes, tables.lines, tables.terms[0], self.standing
-        sent, use = self.shipped[:, nodes], np.column_stack([lines[k] for k in ("units", "weight", "volume", "price")])
-        room = np.array([terms[limit] * terms["max_trucks"] for limit in TRUCK_LIMITS]) - sent @ use[:, :-1]
-        money = money + np.zeros(len(sent))
-        more = additions_within(wish, standing.pack[:, nodes], use, np.column_stack([room, money]))
-        more[sent + more < standing.least[:, nodes]] = 0.0
-        # The search changes this order only if it misses a minimum. It then sees each raised line as on its target.
-        urged = tables.copy()
-        urged.terms["keeps_own"], urged.terms["patience"] = True, -np.inf
-        position = np.where(more > 0, lines["target"] - sent - more, standing.position[:, nodes])
-        most = standing.most[:, nodes]
-        if not route.is_purchase:
-            pack = standing.pack[:, nodes]
-            most = np.minimum(most, np.floor((sent + self.spare[:, self.joint.supplier[nodes]]) / pack) * pack)
-        most = np.where(self.is_fixed[nodes], sent, most)
-        offers = records(LINE_STATE, sent.shape, position=position, most=most, own=sent + more)
-        days = records(DAY, len(sent), budget=self.days["value"][place] + money)
-        decide_in_each(urged, offers, days)
-        change = offers["quantity"] - sent
-        is_better = (change * (more > 0)).sum(axis=1) > 0
-        is_better &= ~change[
-            :, self.is_fixed[nodes] | self.joint.passes_on_at_once[nodes] & (change < 0).any(axis=0)
-        ].any(axis=1)
-        self._add(nodes, change * is_better[:, None])
-        for field in ("value", "charge", "is_stuck"):
-            self.days[field][place, is_better] = days[field][is_better]
-        lines["quantity"], lines["most"] = self.shipped[-1, nodes], np.maximum(lines["most"], self.shipped[-1, nodes])
-        lines["wanted"] = np.where(more[-1] > 0, np.maximum(lines["wanted"], (sent + more)[-1]), lines["wanted"])
-
-    def _add(self, nodes: Array, more: Array) -> None:
-        """Add units by [state, node] to the shipments of nodes with different suppliers, and update `spare`."""
-        self.shipped[:, nodes] += more
-        self.is_built[:, nodes] = more > 0
-        if (suppliers := self.joint.supplier[nodes]).min() >= 0:
-            self.spare[:, suppliers] -= more
-        if self.joint.passes_on_at_once[nodes].any():
-            self.spare = self._spare()
-
     def _send(self, place: int, states: Array, fair: Array | float) -> None:
         """Decide the route with index `place`, which runs between two nodes, and update `shipped` and `spare`.
 
@@ -286,7 +211,7 @@ class Dispatch:
         self._load(place, states, np.inf, most=np.floor((rations + more) / pack) * pack)
         self.spare[suppliers] += rations - self.shipped[cells]
         if self._keep_to_arrivals(nodes):
-            self.spare = self._spare()
+            self.spare = self.spare_stock()
 
     def _load(
         self,
@@ -304,15 +229,15 @@ class Dispatch:
         `price` is the shadow price of money, and `most` further limits each line's quantity.
         """
         cells, standing = np.ix_(states, self.joint.routes[place].nodes), self.standing
-        position, most = standing.position[cells], np.minimum(standing.most[cells], most)
-        if len(self.shipped) > 1 and not most.any():  # A single state goes on, to leave its figures in `tables`.
+        position, largest = standing.position[cells], np.minimum(standing.most[cells], most)
+        if len(self.shipped) > 1 and not largest.any():  # A single state goes on, to leave its figures in `tables`.
             self.shipped[cells], self.days[place, states] = 0.0, records(DAY, 1)
             return
-        own = np.minimum(standing.own[cells], most)
+        own = np.minimum(standing.own[cells], largest)
         own[own < standing.least[cells]] = 0.0
         if (fixed := self.is_fixed[self.joint.routes[place].nodes]).any():
-            own[:, fixed] = most[:, fixed] = standing.own[cells][:, fixed]
-        offers = records(LINE_STATE, position.shape, position=position, most=most, own=own)
+            own[:, fixed] = largest[:, fixed] = standing.own[cells][:, fixed]
+        offers = records(LINE_STATE, position.shape, position=position, most=largest, own=own)
         days = records(DAY, len(states), budget=budget, price_of_money=price, is_rationed=is_rationed)
         tables = self.tables[place]
         decide_in_each(tables if may_wait else tables.without_waiting(), offers, days)
@@ -321,7 +246,7 @@ class Dispatch:
             days["value"], days["is_stuck"] = totals_of(tables)[-1], True
         self.shipped[cells], self.days[place, states] = offers["quantity"], days
 
-    def _spare(self) -> Array:
+    def spare_stock(self) -> Array:
         """Return the units that each supplier could ship beyond its current shipments, by [state, node].
 
         The stock that is reserved for a supplier's own customers is not spare, and its capacity applies.

@@ -101,7 +101,7 @@ class JointReplenishment:
     def value_of(self, units: Array) -> float:
         """Return the value of the purchases among these shipments, which are in units by node."""
         bought = zip(self.purchase_lines, units[self.buyers].tolist(), strict=True)
-        return sum(quantity * unit_price(line.breaks, line.list_price, quantity) for line, quantity in bought)
+        return float(sum(quantity * unit_price(line.breaks, line.list_price, quantity) for line, quantity in bought))
 
     @cached_property
     def utilisation(self) -> list[LaneUtilisation]:

@@ -27,9 +27,11 @@ def building_ahead(planned: TodaysPlan, stock: Mapping[str, Any]) -> TodaysPlan:
     lift, rows = np.zeros(policy.level.shape), slice(min(len(policy.level), len(schedule.floor)))
     is_raised = schedule.is_building[rows] & np.isfinite(policy.reorder[rows])
     lift[rows] = np.where(is_raised, np.rint(schedule.floor[rows]) - 1 - policy.reorder[rows], 0.0).clip(min=0)
-    if not lift.any():
+    if not is_raised.any():
         return planned
-    adjustments = policy.adjustments and policy.adjustments._replace(cap=policy.adjustments.cap + lift.max(axis=0))
+    adjustments = policy.adjustments  # Under lost sales they cap an order at about its usual size.
+    if adjustments:
+        adjustments = adjustments.changed("cap", np.flatnonzero(is_raised.any(axis=0)), np.inf)
     plan = Plan(solution.revised(replace(policy.shifted(lift), adjustments=adjustments, order_table=None)))
     return planned._replace(plan=plan, rationer=Rationer(plan))
 

@@ -7,7 +7,7 @@ from stocktree.notices import quietly
 from stocktree.workflows.stages.future_demand import ForecastTree, forecast_trees
 from stocktree.workflows.stages.inputs import Item
 
-_YEAR = {"day": 364, "week": 52, "month": 12}
+_YEAR = {"day": 378, "week": 52, "month": 12}
 """The periods of history from which a yearly season can be learned."""
 
 
