@@ -190,7 +190,8 @@ class Dispatch:
             others, lane_most = claims.sum(axis=0) - claims[k], most[:, self.joint.routes[place].nodes]
             money = np.maximum(self.budget[states] - others, 0.0)
             self._load(place, states, money, is_rationed=others > 0, most=lane_most)
-            is_enough = is_due[place] & (money >= _ENOUGH * self.joint.utilisation[place].usually_left)
+            usual = self.joint.utilisation[place]  # With too little money, cheap goods would fill a minimum.
+            is_enough = is_due[place] & (money >= max(_ENOUGH * usual.usually_left, usual.least_value))
             if (again := is_enough & (self.days["value"][place, states] == 0)).any():
                 self._load(place, states[again], money[again], is_rationed=True, most=lane_most[again], may_wait=False)
             if self._later and (again := self.days["is_stuck"][place, states]).any():  # A minimum needs more.

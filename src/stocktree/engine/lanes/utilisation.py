@@ -44,6 +44,8 @@ class LaneUtilisation:
         """The periods of mean demand that fit the trucks, and the budget. Lanes can take turns at the whole of it."""
         minimums = (lane.min_units, flows[UNITS]), (lane.min_value, flows[VALUE]), (lane.min_fill, self.load)
         self.shortest_cycle = max(1.0, *(least / max(flow, 1e-9) for least, flow in minimums))
+        self.least_value = (self.shortest_cycle > 1) * self.shortest_cycle * flows[VALUE]
+        """The value of an order that reaches the minimums with the usual mix of items, or 0 if one period's does."""
 
     def overload(self) -> str:
         """Return a message if the mean demand exceeds the lane's trucks or the budget, or else an empty string."""
