@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree._core.lanes import AFTER_ORDER, DAY, LINE_STATE, decide_in_each
+from stocktree._core.lanes import AFTER_ORDER, DAY, LINE_STATE, decide_in_each, totals_of
 from stocktree._support.aliases import Array
+from stocktree.engine.lanes.additions import Builder
+from stocktree.engine.lanes.foresight import Allowing
 from stocktree.engine.lanes.joint_problem import JointReplenishment
 from stocktree.engine.lanes.records import LaneTables, records
 from stocktree.model.network_arrays import NetworkArrays
@@ -15,6 +17,9 @@ from stocktree.model.units import whole_units
 
 _HALVINGS = 14
 """The number of bisection steps, on a logarithmic scale, in the search for the budget's shadow price."""
+_ENOUGH = 0.5
+"""A lane stops waiting for more money once it is offered this share of what the other lanes usually leave."""
+_NOTHING = Allowing()
 
 
 class JointState(NamedTuple):
@@ -29,6 +34,8 @@ class JointState(NamedTuple):
     pack: Array
     least: Array
     capacity: Array
+    held: Array
+    """The position with the surplus stock below the node counted, since it will serve a later peak."""
 
     @classmethod
     def of(
@@ -52,8 +59,9 @@ class JointState(NamedTuple):
                 room = whole_units(max_stock, arrays.unit) - position[:, j]
                 most[:, j] = np.minimum(most[:, j], np.floor(room.clip(min=0) / rules.pack[j]) * rules.pack[j])
         by_node = (rules.pack, rules.least, rules.capacity[day % len(rules.capacity)])
-        by_state = (np.broadcast_to(figures, own.shape) for figures in by_node)
-        return cls(on_hand, position + uncounted, own, np.maximum(most, own), *by_state)
+        pack, least, capacity = (np.broadcast_to(figures, own.shape) for figures in by_node)
+        held = position + uncounted.clip(min=0)
+        return cls(on_hand, position + uncounted, own, np.maximum(most, own), pack, least, capacity, held)
 
     @classmethod
     def joined(cls, members: Sequence["JointState"]) -> "JointState":
@@ -64,8 +72,9 @@ class JointState(NamedTuple):
 class Dispatch:
     """Decides the orders on all lanes when it is constructed. `shipped` holds the result in units, by [state, node].
 
-    Vendors' lanes are decided first, within the budget, and then the lanes between nodes. `tables` holds copies of the
-    lanes' tables, each left with the last state that was decided on it.
+    Vendors' lanes are decided first, within the budget, and then the lanes between nodes. Stock for a later peak gets
+    only the room that is then left. `tables` holds copies of the lanes' tables, each left with the last state that was
+    decided on it.
     """
 
     def __init__(
@@ -73,16 +82,24 @@ class Dispatch:
         joint: JointReplenishment,
         tables: Sequence[LaneTables],
         standing: JointState,
-        budget: float | None = None,
+        allowing: Allowing = _NOTHING,
     ) -> None:
         self.joint, self.standing, self.shipped = joint, standing, standing.own.copy()
-        self.tables, self.budget = [each.copy() for each in tables], joint.budget if budget is None else budget
+        self.tables, self._later = [each.copy() for each in tables], allowing.later
+        self.budget = np.zeros(len(self.shipped)) + (joint.budget if allowing.budget is None else allowing.budget)
+        """The money that today's purchases may take in each state. It ends without what is kept for later periods."""
+        self.is_fixed = np.zeros(len(joint.supplier), bool) if allowing.is_fixed is None else allowing.is_fixed
+        self.is_built = np.zeros(self.shipped.shape, bool)
+        """By [state, node], whether the shipment was raised for a later peak."""
         self.days = records(DAY, (len(tables), len(self.shipped)))
         """A `DAY` record with each lane's result, by [route, state]."""
         for route, copy in zip(joint.routes, self.tables, strict=True):
             copy.lines["pack"], copy.lines["smallest"] = standing.pack[0, route.nodes], standing.least[0, route.nodes]
-        self._buy(np.flatnonzero(joint.is_purchase).tolist())
-        self.spare = self._spare()
+        self._insist_on_fixed()
+        builder = Builder(self, allowing.floor)
+        self._buy(np.flatnonzero(joint.is_purchase).tolist(), builder)
+        self.spare: Array = self.spare_stock()
+        builder.off_lanes(joint.supplier < 0)
         at_first, everywhere = self.spare.copy(), np.arange(len(self.shipped))
         between_nodes = np.flatnonzero(~joint.is_purchase).tolist()
         for place in between_nodes:
@@ -92,37 +109,96 @@ class Dispatch:
         for place in between_nodes:  # A lane that could not meet its terms may take all that the others have left.
             if (states := np.flatnonzero(self.days["is_stuck"][place])).size:
                 self._send(place, states, np.inf)
+        builder.off_lanes(joint.supplier >= 0)
+        for place in between_nodes:
+            builder.on_lane(place, np.inf)
 
-    def _buy(self, places: list[int]) -> None:
+    def _insist_on_fixed(self) -> None:
+        """Change the tables so that a fixed line has one order size, and a reward for it that outweighs any cost."""
+        if not self.is_fixed.any():
+            return
+        gain = max(map(_highest_gain, self.tables)) + (self._later.highest_gain if self._later else 0.0)
+        for route, tables in zip(self.joint.routes, self.tables, strict=True):
+            lines, terms, sizes = tables.lines, tables.terms[0], self.standing.own[0, route.nodes]
+            if (fixed := self.is_fixed[route.nodes] & (sizes > 0)).any():
+                money = terms["min_value"] + (lines["price"] * np.maximum(sizes, lines["smallest"])).sum()
+                reward = np.ptp(tables.values) + terms["order_cost"] + terms["truck_cost"] + gain * money + 1
+                lines["pack"][fixed] = lines["smallest"][fixed] = sizes[fixed]
+                lines["setup"][fixed], lines["discount_size"][fixed] = -1e3 * reward, 0.0
+
+    def _buy(self, places: list[int], builder: Builder) -> None:
         """Decide the orders on the vendors' routes with the indices `places`, and update `shipped` and `days`.
 
-        Where the orders exceed the budget, bisection finds the least shadow price of money that keeps them within it.
+        Where they exceed the budget, together with the later purchases that it must pay for, they are cut to fit.
         """
-        everywhere = np.arange(len(self.shipped))
+        everywhere, price = np.arange(len(self.shipped)), np.zeros(len(self.shipped))
         for place in places:
             self._load(place, everywhere, self.budget)
-        states = everywhere[self.days["value"][places].sum(axis=0) > self.budget]
-        if len(states):
+        if len(states := everywhere[self._claims(places, everywhere, price).sum(axis=0) > self.budget]):
             would_send = self.days["value"] > 0
-            high = np.full(len(states), 2 * max(_highest_gain(self.tables[place]) for place in places))
-            low = high * 1e-7
-            for _ in range(_HALVINGS):
-                middle = np.sqrt(low * high)
-                fits = self._spending(places, states, middle) <= self.budget
-                low, high = np.where(fits, low, middle), np.where(fits, middle, high)
-            self._spending(places, states, high)
-            for place in places:  # Each lane in turn may spend what the others have left.
-                others = self.days["value"][places][:, states].sum(axis=0) - self.days["value"][place, states]
-                self._load(place, states, np.maximum(self.budget - others, 0.0), is_rationed=others > 0)
-            self.days["is_stuck"] |= would_send & (self.days["value"] == 0)
+            price[states] = self._price_of_money(places, states)
+            self._share_money(places, states, price[states], would_send[:, states])
+            self.days["is_stuck"] |= would_send & (self.days["value"] == 0) & (self._later is None)
+        if self._later or builder.floor is not None:
+            left = np.maximum(self.budget - self._claims(places, everywhere, price).sum(axis=0), 0.0)
+            builder.on_purchases(places, left)
+            self.budget = np.minimum(self.budget, self.days["value"][places].sum(axis=0) + left)
         for place in places:
             self._keep_to_arrivals(self.joint.routes[place].nodes)
 
-    def _spending(self, places: list[int], states: Array, price: Array) -> Array:
-        """Decide the routes `places` again at a shadow price of money, and return the spending in each of `states`."""
-        for place in places:
-            self._load(place, states, self.budget, price, is_rationed=True)
-        return np.asarray(self.days["value"][places][:, states].sum(axis=0))
+    def _claims(self, places: list[int], states: Array, price: Array) -> Array:
+        """Return each lane's claim on the budget by [lane, state]: today's order, and its later ones at this price."""
+        today, cells = self.days["value"][places][:, states], np.ix_(states, self.joint.buyers)
+        later = self._later.money(self.standing.position[cells] + self.shipped[cells], price) if self._later else 0.0
+        return np.asarray(today + later)
+
+    def _price_of_money(self, places: list[int], states: Array) -> Array:
+        """Return each state's least shadow price of money at which the lanes' claims fit the budget, by bisection.
+
+        The lanes are left with their orders at that price.
+        """
+
+        def fits(price: Array) -> Array:
+            for place in places:
+                self._load(place, states, self.budget[states], price, is_rationed=True)
+            return np.asarray(self._claims(places, states, price).sum(axis=0) <= self.budget[states])
+
+        gains = [_highest_gain(self.tables[place]) for place in places]
+        high = np.full(len(states), 2 * max(*gains, self._later.highest_gain if self._later else 0.0))
+        low = high * 1e-7
+        for _ in range(_HALVINGS):
+            middle = np.sqrt(low * high)
+            is_enough = fits(middle)
+            low, high = np.where(is_enough, low, middle), np.where(is_enough, middle, high)
+        fits(high)
+        return high
+
+    def _share_money(self, places: list[int], states: Array, price: Array, is_due: Array) -> None:
+        """Let each lane in turn spend what the others do not claim at the `price` of money.
+
+        A line that will order again may take its later purchases today, but nothing that is meant for other lines.
+        `is_due` says by [route, state] whether the lane would order with the whole budget. Such a lane waits for more
+        money only if it is offered much less than usual, since it might otherwise wait for ever.
+        """
+        most, cells = np.full(self.shipped[states].shape, np.inf), np.ix_(states, self.joint.buyers)
+        if self._later:
+            share = np.maximum(self._later.lacking(self.standing.position[cells], price), self.shipped[cells])
+            share = np.ceil(share / self.standing.pack[cells]) * self.standing.pack[cells]
+            most[:, self.joint.buyers] = np.where(self._later.orders_again, share, np.inf)
+        claims = self._claims(places, states, price)
+        for k, place in enumerate(places):
+            others, lane_most = claims.sum(axis=0) - claims[k], most[:, self.joint.routes[place].nodes]
+            money = np.maximum(self.budget[states] - others, 0.0)
+            self._load(place, states, money, is_rationed=others > 0, most=lane_most)
+            usual = self.joint.utilisation[place]  # With too little money, cheap goods would fill a minimum.
+            is_enough = is_due[place] & (money >= max(_ENOUGH * usual.usually_left, usual.least_value))
+            if (again := is_enough & (self.days["value"][place, states] == 0)).any():
+                self._load(place, states[again], money[again], is_rationed=True, most=lane_most[again], may_wait=False)
+            if self._later and (again := self.days["is_stuck"][place, states]).any():  # A minimum needs more.
+                self._load(place, states[again], money[again], is_rationed=others[again] > 0)
+            if self._later:
+                self.days["is_stuck"][place, states] &= money >= self.budget[states]
+            claims[k] = self._claims(places, states, price)[k] if self._later else self.days["value"][place, states]
 
     def _send(self, place: int, states: Array, fair: Array | float) -> None:
         """Decide the route with index `place`, which runs between two nodes, and update `shipped` and `spare`.
@@ -136,7 +212,7 @@ class Dispatch:
         self._load(place, states, np.inf, most=np.floor((rations + more) / pack) * pack)
         self.spare[suppliers] += rations - self.shipped[cells]
         if self._keep_to_arrivals(nodes):
-            self.spare = self._spare()
+            self.spare = self.spare_stock()
 
     def _load(
         self,
@@ -147,24 +223,31 @@ class Dispatch:
         *,
         is_rationed: bool | Array = False,
         most: Array | float = np.inf,
+        may_wait: bool = True,
     ) -> None:
         """Decide the route with index `place` in the given states, and write the results to `shipped` and `days`.
 
         `price` is the shadow price of money, and `most` further limits each line's quantity.
         """
         cells, standing = np.ix_(states, self.joint.routes[place].nodes), self.standing
-        position, most = standing.position[cells], np.minimum(standing.most[cells], most)
-        if len(self.shipped) > 1 and not most.any():  # A single state goes on, to leave its figures in `tables`.
+        position, largest = standing.position[cells], np.minimum(standing.most[cells], most)
+        if len(self.shipped) > 1 and not largest.any():  # A single state goes on, to leave its figures in `tables`.
             self.shipped[cells], self.days[place, states] = 0.0, records(DAY, 1)
             return
-        own = np.minimum(standing.own[cells], most)
+        own = np.minimum(standing.own[cells], largest)
         own[own < standing.least[cells]] = 0.0
-        offers = records(LINE_STATE, position.shape, position=position, most=most, own=own)
+        if (fixed := self.is_fixed[self.joint.routes[place].nodes]).any():
+            own[:, fixed] = largest[:, fixed] = standing.own[cells][:, fixed]
+        offers = records(LINE_STATE, position.shape, position=position, most=largest, own=own)
         days = records(DAY, len(states), budget=budget, price_of_money=price, is_rationed=is_rationed)
-        decide_in_each(self.tables[place], offers, days)
+        tables = self.tables[place]
+        decide_in_each(tables if may_wait else tables.without_waiting(), offers, days)
+        if fixed.any() and (offers["quantity"] != own)[:, fixed].any():  # No order with them meets the terms.
+            tables.lines["quantity"] = offers["quantity"] = own[0] * fixed
+            days["value"], days["is_stuck"] = totals_of(tables)[-1], True
         self.shipped[cells], self.days[place, states] = offers["quantity"], days
 
-    def _spare(self) -> Array:
+    def spare_stock(self) -> Array:
         """Return the units that each supplier could ship beyond its current shipments, by [state, node].
 
         The stock that is reserved for a supplier's own customers is not spare, and its capacity applies.
@@ -185,7 +268,9 @@ class Dispatch:
         for j in suppliers.tolist():
             tree = joint.nodes_of(joint.member_of[j])
             children = tree.start + np.flatnonzero(joint.supplier[tree] == j)
-            there, asked = np.maximum(standing.on_hand[:, j] + self.shipped[:, j], 0.0), self.shipped[:, children]
+            fixed, children = children[self.is_fixed[children]], children[~self.is_fixed[children]]
+            there = standing.on_hand[:, j] + self.shipped[:, j] - self.shipped[:, fixed].sum(axis=1)
+            there, asked = np.maximum(there, 0.0), self.shipped[:, children]
             share, pack = np.minimum(there / np.maximum(asked.sum(axis=1), 1e-300), 1.0), standing.pack[:, children]
             sent = np.floor(asked * share[:, None] / pack) * pack
             self.shipped[:, children] = np.where(sent >= standing.least[:, children], sent, 0.0)
