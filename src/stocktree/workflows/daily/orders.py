@@ -5,13 +5,14 @@ from typing import NamedTuple, TypeAlias
 
 from stocktree._support.parallel.jobs import Outcome, Outcomes, with_keys
 from stocktree._support.parallel.workers import Workers
+from stocktree._support.text import money
 from stocktree.engine.lanes.today import Loading
 from stocktree.engine.simulation.revisions import next_orders
 from stocktree.errors import InputError
 from stocktree.io.calendars.today import Today
 from stocktree.io.tables.record import ask_about_unused_options, recording_tables
 from stocktree.model.sharing import Sharing
-from stocktree.notices import with_notices
+from stocktree.notices import notify, with_notices
 from stocktree.workflows.daily.fresh import decide_fresh
 from stocktree.workflows.daily.orders_result import Orders
 from stocktree.workflows.daily.projection import Projector, TodaysOrders
@@ -77,7 +78,7 @@ def _run(catalogue: StockedCatalogue, settings: OrdersSettings) -> tuple[Run, Lo
     with catalogue.workers() as pool:
         items = with_keys(pool.map_here(catalogue.stocked_item, catalogue.named()))
         if catalogue.sharing:
-            results, loading, spent = _on_lanes(dict(items), job, pool, settings.time_limit)
+            results, loading, spent = _on_lanes(dict(items), job, pool, settings)
         else:
             results = pool.map(job.result_of, items)
         for name, outcome in results:
@@ -128,16 +129,18 @@ class _Job(NamedTuple):
 
 
 def _on_lanes(
-    items: Mapping[str | None, Outcome], job: _Job, pool: Workers, time_limit: float | None
+    items: Mapping[str | None, Outcome], job: _Job, pool: Workers, settings: OrdersSettings
 ) -> tuple[Outcomes, Loading | None, float]:
     """Decide each item alone, and then load the lanes that they share.
 
     Return the items' results, the loading, and the part of the budget that had already been spent.
     """
-    stage = LaneStage(pool.map(job.decided, items.items()), job.sharing)
+    stage = LaneStage(pool.map(job.decided, items.items()), job.sharing, settings.spent)
     ordered = {name: item.value[1].ordered_today for name, item in items.items() if item.value}
-    loading = stage.best(time_limit, ordered=ordered)
+    loading = stage.best(settings.time_limit, ordered=ordered)
     stage.report()
+    if settings.spent is not None:
+        notify("spent-as-stated", f"{money(settings.spent)} of the budget has been spent, as the settings say.", "info")
     if len(items) == 1 and (error := next(iter(stage.outcomes.values())).error):
         raise InputError(error)
     decisions = with_keys(stage.outcomes.items())

@@ -28,7 +28,7 @@ ORDER_COLUMNS = (
     *("name", "supplier", "quantity", "forecast", "safety_stock", "position", "level"),
     *("requested", "supplier_short", "runs_out_in", "held_up_by", "order_day", "surplus"),
     *("limited_by", "unusable", "expiring", "overstock", "may_be_sold_out", "from_events"),
-    *("from_overrides", "override", "question", "level_note"),
+    *("from_overrides", "override", "question", "level_note", "built_ahead", "ahead_of"),
 )
 
 
@@ -58,13 +58,15 @@ class Orders(ByItem):
     - `surplus` is stock beyond the node's needs, which its supplier does not count as cover for other nodes.
     - `limited_by` says why no more is sent: "discontinued", "replaced by ...", "max order 0", "max stock", or "expiry"
       if the rest of the stock would expire on the way.
+    - `built_ahead` is the part of `quantity` that is for a later peak, and `ahead_of` names the limit that would keep
+      it out then: "max order", "closure", "capacity", "trucks" or "budget".
     - `unusable` is blocked and expired stock, and `expiring` is stock that is forecast to expire unsold.
     - `overstock` is what a tree holds above its level, if it holds more than twice the level.
     - `may_be_sold_out` marks a store that has no stock and whose sales have stopped.
     - `question` holds the codes of the open questions in `notices` on which the row depends.
     - `error` and `notes` hold the item's error and the messages of its notices.
-    - With lanes, `on_lane` is "needed" (before the lane's next order), "added" (to fill the order), "cut" (to fit it)
-      or "waits".
+    - With lanes, `on_lane` is "needed" (before the lane's next order), "added" (to fill the order), "cut" (to fit it),
+      "waits" or "fixed" (by an override).
     - With a `transfer_cost`, `transfer_in` is the part of `quantity` that sibling nodes send, `transfer_from` names
       them, and `transfer_out` is what this node sends to its siblings.
 

@@ -131,6 +131,8 @@ def warning_of(row: Mapping[str, Any], calendar: Calendar) -> str:
         warnings.append(f"overrides {row['from_overrides']:+,.0f}")
     if row["override"]:
         warnings.append(row["override"].replace("quantity", "quantity fixed", 1))
+    if row["built_ahead"]:
+        warnings.append(f"{quantity(row['built_ahead'])} built ahead ({row['ahead_of']})")
     if row["may_be_sold_out"]:
         warnings.append("may be sold out")
     if row["supplier_short"]:

@@ -29,6 +29,7 @@ from stocktree.policy.plan.solution import Solution
 from stocktree.workflows.daily.purchases import purchase_line
 from stocktree.workflows.daily.run import ItemResult
 from stocktree.workflows.daily.spans import spans_by_length
+from stocktree.workflows.stages.ahead import building_ahead
 from stocktree.workflows.stages.forecast import from_today
 from stocktree.workflows.stages.load_lanes import lanes_over_time
 from stocktree.workflows.stages.plan import TodaysPlan, todays_plans
@@ -156,6 +157,8 @@ class _Job(NamedTuple):
 
     def _alone(self, tree: _Planned) -> ProjectedTree:
         """Return the projection of a tree that shares no lane."""
+        stock = arguments_of(tree.stocked.to_decide_from(tree.planned))
+        tree = tree._replace(planned=building_ahead(tree.planned, stock))
         rollout = self._rollout(tree, _PATHS)
         rollout.play_today()
         for t in range(1, self.periods):

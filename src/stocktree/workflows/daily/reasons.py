@@ -15,6 +15,7 @@ from stocktree.model.node import Node
 from stocktree.model.transfers import transfer_columns
 from stocktree.model.units import whole_units
 from stocktree.notices import notify, quietly
+from stocktree.workflows.daily.built_ahead import add_built_ahead
 from stocktree.workflows.daily.levels import Coverage, level_columns
 from stocktree.workflows.daily.plausibility import ask_about_doubtful_sales, ask_about_quantities
 from stocktree.workflows.daily.purchases import purchase_lines
@@ -39,6 +40,7 @@ def explain_decisions(trees: list[Decided], stocked: StockedItem, today: Today) 
         tree = _explained_tree(decided, stocked, today)
         tree_rows, chart = tree.rows, _chart(tree, stocked.item.sales.among(decided.planned.solution.arrays.index))
         _add_concerns(tree_rows, decided, stocked)
+        add_built_ahead(tree_rows, decided, today.calendar)
         ask_about_quantities(tree_rows, decided.planned.solution.arrays, stocked)
         rows += tree_rows
         charts.append(chart)

@@ -34,6 +34,8 @@ class Replay:
     def __init__(self, catalogue: DailyCatalogue, pool: Workers, cover: float, first: int) -> None:
         self._catalogue, self._pool, self._settings = catalogue, pool, catalogue.settings
         self._cover = None if catalogue.sharing else cover
+        self._spent = {"orders": 0.0, "padded": 0.0}
+        """The part of the current budget that each policy has spent."""
         self._waiting: dict[str | None, list[TestedItem]] = {}
         self._backtests: dict[str | None, dict[str, _TreeBacktest]] = {}
         """The backtests in progress, by item and then by the name of the tree's root."""
@@ -79,10 +81,12 @@ class Replay:
         Both policies use the same forecasts and the same single-item plans.
         """
         ours, baseline = (
-            LaneStage(self._decided(plans, policy), self._catalogue.sharing) for policy in ("orders", "padded")
+            LaneStage(self._decided(plans, policy), self._catalogue.sharing, spent)
+            for policy, spent in self._spent.items()
         )
         ours.best(appraises=False)
         baseline.top_up_only()
+        self._spent = {"orders": ours.spent_tomorrow, "padded": baseline.spent_tomorrow}
         if now == self._catalogue.calendar.size - 1:
             ours.report()
         for name, outcome in baseline.outcomes.items():

@@ -49,6 +49,9 @@ class ItemSource:
     It builds each `Item` on demand.
     """
 
+    sharing = Sharing()
+    """The lanes and the budget, which only the daily jobs have."""
+
     def __init__(self, network: Source | Network, settings: InputSettings, *, forecasts: bool) -> None:
         """Open the tables.
 
@@ -201,7 +204,8 @@ class ItemSource:
         priors = self._peers.priors(name, periods, self._past) if self._peers and name else None
         forecast = forecast.only(foreseen) if forecast and foreseen else None
         events, one_offs = self._events_of(name, sales), self._one_offs(name, sales, forecast)
-        return Item(spec, sales, forecast, None, events, priors, Goods(base_prices), one_offs, self._overrides_of(name))
+        item = Item(spec, sales, forecast, None, events, priors, Goods(base_prices), one_offs, self._overrides_of(name))
+        return item._replace(shares_limit=any(map(self.sharing.limits, spec.nodes)))
 
     def _overrides_of(self, name: str | None) -> tuple[Override, ...]:
         """Return the item's overrides, which only the daily jobs have."""
@@ -260,7 +264,8 @@ class DailyCatalogue(ItemSource):
         super().__init__(settings.network, settings, forecasts=True)
         options = replace(settings.options, currency=self.assortment.currency)
         lanes = [] if settings.lanes is None else read_lanes(settings.lanes, options, self.assortment.units)
-        self.sharing = Sharing(lanes, settings.budget)
+        self.sharing = Sharing(lanes, settings.budget, settings.budget_period)
+        self.sharing.require_calendar(self.calendar.length, self.calendar.start)
         if self.sharing and settings.item is not None and len(self.history.items) > 1:
             raise InputError("on lanes and under a budget, an item's order depends on all the others. Drop --item.")
         self.periods, self.listing = self.history.periods(), Listing()

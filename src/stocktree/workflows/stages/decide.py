@@ -8,10 +8,12 @@ from contextlib import nullcontext
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
+from stocktree.engine.ahead.schedule import Ahead
 from stocktree.engine.lanes.today import OnLane
 from stocktree.engine.rationing.fixed import decide_around
 from stocktree.engine.rationing.results import Decision
 from stocktree.errors import located
+from stocktree.workflows.stages.ahead import building_ahead
 from stocktree.workflows.stages.plan import TodaysPlan
 
 _NOTHING: Mapping[str, Any] = MappingProxyType({})
@@ -29,6 +31,8 @@ class Decided(NamedTuple):
     """For each node whose `max_shipment` in `stock` is lower than the tables state, the reason."""
     fixed: Mapping[str, float] = MappingProxyType({})
     """The quantities that the planner has fixed, by node. The decision includes them."""
+    ahead: Mapping[str, Ahead] = MappingProxyType({})
+    """On lanes, what each node builds ahead, and what it will be short of."""
 
 
 def decide_tree(
@@ -39,6 +43,7 @@ def decide_tree(
     The nodes in `fixed` get exactly those quantities, and the other shipments are decided around them.
     """
     with located(place) if place else nullcontext():
+        planned = building_ahead(planned, stock)
         decision = planned.rationer.decide(**stock)
     if fixed:
         decision = decide_around(planned.rationer, stock, fixed, decision)

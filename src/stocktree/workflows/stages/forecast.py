@@ -13,6 +13,7 @@ from stocktree.notices import notify
 from stocktree.workflows.stages.future_demand import ForecastTree, forecast_trees
 from stocktree.workflows.stages.inputs import Item
 from stocktree.workflows.stages.limits import require_plannable
+from stocktree.workflows.stages.long_range import with_long_range
 
 
 def forecast_items(items: Outcomes, workers: Workers) -> Outcomes:
@@ -25,7 +26,8 @@ def from_today(item: Item) -> list[ForecastTree]:
     sales = item.sales
     assert sales is not None
     require_plannable(item.spec.nodes, sales.calendar.length)
-    return forecast_trees(item._replace(spec=item.spec.with_settings(start=sales.calendar.date(sales.calendar.size))))
+    item = item._replace(spec=item.spec.with_settings(start=sales.calendar.date(sales.calendar.size)))
+    return with_long_range(item, forecast_trees(item))
 
 
 def as_stated(item: Item, fit: bool) -> list[ForecastTree]:

@@ -45,6 +45,8 @@ class ForecastTree(NamedTuple):
     """What the planner's overrides add to the mean demand of the stores that have any, by period from today."""
     gains: Mapping[str, float]
     """In a projection, the share of each store's forecast error that lasts. The network has only the rest."""
+    long_range: Network | None = None
+    """The same tree with a forecast for the coming months, if stock may have to be built ahead."""
 
 
 def forecast_trees(item: Item) -> list[ForecastTree]:

@@ -73,6 +73,8 @@ class Item(NamedTuple):
     """The planner's changes to the item's forecast and to its orders, past and future."""
     projected: int = 0
     """For a projection, the number of periods after today in which the plan must decide too."""
+    shares_limit: bool = False
+    """Whether the budget or a lane's trucks limit the shipments of any of the item's nodes."""
 
 
 class Inputs:

@@ -10,9 +10,11 @@ import numpy as np
 from stocktree._support.aliases import Array, PeriodNodeArray
 from stocktree._support.parallel.jobs import Outcomes
 from stocktree._support.parallel.workers import Workers
+from stocktree.engine.ahead.needs import Needs, needs_of
 from stocktree.engine.lanes.lines import Echelon, echelons_on_lanes
 from stocktree.engine.rationing.rationer import Rationer
-from stocktree.model.network_arrays import NetworkArrays
+from stocktree.model.network_arrays import NetworkArrays, rough_arrays
+from stocktree.model.node import has_shipment_limit
 from stocktree.model.sharing import Sharing
 from stocktree.policy.plan.plan import Plan, solution_of
 from stocktree.policy.plan.solution import Solution
@@ -34,6 +36,8 @@ class TodaysPlan(NamedTuple):
     """The part of `demand` that is due to the planner's overrides."""
     echelons: dict[int, Echelon]
     """The echelons of the nodes that are supplied on a lane, by node number."""
+    needs: Needs | None = None
+    """What the nodes need in the coming months, if any of them has a limit."""
 
     @property
     def solution(self) -> Solution:
@@ -59,7 +63,11 @@ def _todays_plan(tree: ForecastTree, effort: float, seed: int, sharing: Sharing)
     echelons = echelons_on_lanes(solution, sharing, tree.goods) if sharing else {}
     plan = Plan(replace(solution, solved=None, alternatives=()))
     from_events, from_overrides = (_by_node(each, solution.arrays) for each in (tree.from_events, tree.from_overrides))
-    return TodaysPlan(plan, Rationer(plan), customers_demand(solution), from_events, from_overrides, echelons)
+    needs = None
+    if tree.long_range or any(has_shipment_limit(node) or sharing.limits(node) for node in network):
+        far = rough_arrays(tree.long_range) if tree.long_range else None
+        needs = needs_of(solution, far, tree.goods.not_bought)
+    return TodaysPlan(plan, Rationer(plan), customers_demand(solution), from_events, from_overrides, echelons, needs)
 
 
 def _by_node(by_store: Mapping[str, Array], arrays: NetworkArrays) -> PeriodNodeArray:
