@@ -27,12 +27,13 @@ STOCK["on_hand"] = 4
 
 def test_the_three_functions_take_the_same_tables_and_settings():
     orders, backtest, batch = (set(inspect.signature(f).parameters) for f in (st.orders, st.backtest, st.solve_batch))
-    assert orders - backtest == {"stock", "open_orders", "customer_orders", "sold_out", "time_limit"}
+    assert orders - backtest == {"stock", "open_orders", "customer_orders", "sold_out", "spent", "time_limit"}
     assert orders - batch == orders - backtest | {
         "today",
         "lanes",
         "accept",
         "budget",
+        "budget_period",
         "drop",
         "overrides",
     }  # a batch plans each item alone

@@ -168,6 +168,9 @@ class Orders(ByItem):
             by: Adds the periods up by "week" or by "month".
             items: The items to project. By default all.
 
+        Returns:
+            The rows of each item and node in the order of time.
+
         Raises:
             InputError: If `periods` is not a whole number from 1 to 366 days, 105 weeks or 36 months, if `by` is
                 shorter than a period, or if an item is unknown.
@@ -191,6 +194,12 @@ class Orders(ByItem):
         Args:
             periods: How many periods to cover, as in `projection`.
             vendor: The one vendor to list. By default all.
+
+        Returns:
+            The order lines, sorted by vendor and period.
+
+        Raises:
+            InputError: If `periods` is out of range, or the vendor is unknown.
         """
         return schedule_frame(self._projecting(), periods, vendor)
 

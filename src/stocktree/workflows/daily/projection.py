@@ -114,7 +114,7 @@ class Projector:
     def _projected(self, periods: int, names: Sequence[str | None]) -> dict[str | None, list[ProjectedTree]]:
         """Project the named items on the workers, and then those of their trees that are on lanes here."""
         catalogue, settings = self.catalogue, self.catalogue.settings
-        job, outcomes = _Job(periods, settings.effort, settings.seed, catalogue.sharing, catalogue.today), {}
+        job, outcomes = _ProjectionJob(periods, settings.effort, settings.seed, catalogue.sharing, catalogue.today), {}
         with catalogue.workers(len(names) / len(catalogue.names)) as pool:
             items = pool.map_here(
                 lambda name: (catalogue.stocked_item(name), self._todays[name]), catalogue.named(names)
@@ -138,7 +138,7 @@ def _report(outcomes: Mapping[str | None, Outcome]) -> None:
         notify("projection-beyond-forecast", f"your forecast{items} is too short, so its last period is repeated.")
 
 
-class _Job(NamedTuple):
+class _ProjectionJob(NamedTuple):
     """What a worker needs to project an item, without the input tables."""
 
     periods: int
