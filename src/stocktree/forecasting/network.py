@@ -90,22 +90,30 @@ class Outlook(NamedTuple):
         The gain is the share of an error that lasts. With it, the errors add up to the same variance as before over the
         periods that today's orders cover.
         """
-        (mean, variance), size, window = (
-            self.prospect.moments,
-            self.forecast.errors.scale**2,
-            self.layout.periods_needed,
-        )
+        (one_step, ratio), window = self._one_step_variance(), self.layout.periods_needed
+        # The mean of (1 + gain · k)² over k = 0, ..., window - 1 is to equal the ratio.
+        linear, square = window - 1, (window - 1) * (2 * window - 1) / 6
+        gains = 2 * (ratio - 1) / np.maximum(linear + np.sqrt(linear**2 + 4 * square * (ratio - 1)), 1e-9)
+        return self._with_variance(one_step), gains.clip(0, 1)
+
+    def one_order_ahead(self) -> "Outlook":
+        """Return the outlook with each period's errors as they will be on average when it is ordered for."""
+        one_step, ratio = self._one_step_variance()
+        return self._with_variance(one_step * ratio)
+
+    def _one_step_variance(self) -> tuple[Array, Array]:
+        """Return each period's variance if it were the next, and by store how much larger that of today's orders is."""
+        (mean, variance), size = self.prospect.moments, self.forecast.errors.scale**2
         rank = (mean > 0).cumsum(axis=0) * (mean > 0)  # Periods without demand say nothing of the errors.
         first, first_size = ((each * (rank == 1)).sum(axis=0) for each in (variance, size))
         one_step = np.minimum(variance, size * divided(first, first_size))
-        is_near = (rank > 0) & (rank <= window)
-        ratio = divided((variance * is_near).sum(axis=0), (one_step * is_near).sum(axis=0), 1.0)
-        # The mean of (1 + gain · k)² over k = 0, ..., window - 1 is to equal that ratio.
-        linear, square = window - 1, (window - 1) * (2 * window - 1) / 6
-        gains = 2 * (ratio - 1) / np.maximum(linear + np.sqrt(linear**2 + 4 * square * (ratio - 1)), 1e-9)
-        least = np.minimum(self.prospect.least_variance, self.forecast.steady.weight * one_step)
-        prospect = self.prospect._replace(moments=Moments(mean, one_step), least_variance=least)
-        return self._replace(prospect=prospect), gains.clip(0, 1)
+        is_near = (rank > 0) & (rank <= self.layout.periods_needed)
+        return one_step, divided((variance * is_near).sum(axis=0), (one_step * is_near).sum(axis=0), 1.0)
+
+    def _with_variance(self, variance: Array) -> "Outlook":
+        """Return the outlook with another variance, by [period, store]."""
+        moments, least = self.prospect.moments._replace(variance=variance), self.forecast.steady.weight * variance
+        return self._replace(prospect=self.prospect._replace(moments=moments, least_variance=least))
 
 
 def outlook_of(nodes: Sequence[Node], past: Past, periods: int, unit: float | None, *, goes_on: bool) -> Outlook:

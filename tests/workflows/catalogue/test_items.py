@@ -221,3 +221,9 @@ def test_limits_on_stock_come_from_any_table(ordered):
     history = lines("Date,Store,Item,Qty", "{day},East,{item},{sold}", items=["Mug"])
     found = ordered(network, history=history, stock="Location,On hand / Depot,50 / East,12")
     assert found.quantity == {"Depot": 0, "East": 13, "West": 0}
+
+
+def test_a_target_in_the_item_table_keeps_a_shops_sales_lost(ordered):
+    network = "Location,Lead time (days),Holding cost,Lost sale cost / Shop,3,0.02,2"
+    found = ordered(network, items="Item,Service level / Jug,95%")
+    assert found.result.projection(3).query("item == 'Jug'").stock.tolist() == [2, 0, 0]

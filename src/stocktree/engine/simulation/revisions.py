@@ -38,16 +38,28 @@ def next_orders(solution: Solution) -> dict[str, NextOrder]:
     }
 
 
+def rises_between(ours: Mapping[str, NextOrder], real: Mapping[str, NextOrder]) -> dict[str, tuple[int, float]]:
+    """Return by node the period of its next order, and by how much the `real` reorder point is higher than ours.
+
+    Ours can be higher only for another reason, such as a peak that the longer plan sees. That must not be undone.
+    """
+    return {
+        name: (period, real[name].reorder_point - point)
+        for name, (period, point) in ours.items()
+        if name in real and real[name].period == period and real[name].reorder_point > point
+    }
+
+
 class Revisions:
     """The multipliers of demand on each random path, and the resulting changes to the levels."""
 
     def __init__(
-        self, solution: Solution, gains: Mapping[str, float], todays: Mapping[str, NextOrder], paths: int
+        self, solution: Solution, gains: Mapping[str, float], rises: Mapping[str, tuple[int, float]], paths: int
     ) -> None:
         """Start all multipliers at 1.
 
-        `gains` holds the share of each store's error that lasts. `todays` is from today's real plan, whose safety stock
-        allows for errors that last.
+        `gains` holds the share of each store's error that lasts. `rises` compares the plan with today's real one, whose
+        safety stock allows for errors that last.
         """
         arrays = self._arrays = solution.arrays
         self._gains = np.array([gains.get(name, 0.0) for name in arrays.names])
@@ -55,7 +67,7 @@ class Revisions:
         weights = arrays.mean_sales.mean(axis=0)
         self._weights, self._totals = weights, np.maximum(arrays.supply.echelon_totals(weights), 1e-300)
         reorder = solution.policy.reorder
-        self._further = _further_safety_stock(solution, self._by_echelon(self._gains), todays)
+        self._further = _further_safety_stock(solution, self._by_echelon(self._gains), rises)
         self._levels = np.where(np.isfinite(reorder), reorder + 1, 0.0).clip(min=0) + self._further
 
     def rises(self, row: int) -> Array:
@@ -82,7 +94,9 @@ class Revisions:
         return np.asarray(self._arrays.supply.echelon_totals(by_store * self._weights) / self._totals)
 
 
-def _further_safety_stock(solution: Solution, gains: NodeArray, todays: Mapping[str, NextOrder]) -> PeriodNodeArray:
+def _further_safety_stock(
+    solution: Solution, gains: NodeArray, rises: Mapping[str, tuple[int, float]]
+) -> PeriodNodeArray:
     """Return by [period, node] the units by which the real levels will exceed those of the plan.
 
     At a node's next order, that is the difference between the two plans. In other periods it is in proportion to the
@@ -94,11 +108,12 @@ def _further_safety_stock(solution: Solution, gains: NodeArray, todays: Mapping[
     variance = supply.echelon_totals(arrays.own_demand_variance)[arrays.time.rows(arrays.periods + covered.max())]
     so_far, further = np.vstack([np.zeros(arrays.size), variance.cumsum(axis=0)]), np.zeros(solution.policy.level.shape)
     for j, name in enumerate(arrays.names):
-        t, real = todays.get(name, (0, np.nan))
-        gap = real / arrays.unit - solution.policy.reorder[min(t, arrays.periods - 1), j]
+        t, rise = rises.get(name, (0, 0.0))
         spread = np.sqrt((so_far[covered[j] :, j] - so_far[: -covered[j], j]).clip(min=0))[: arrays.periods]
-        if gains[j] and t < arrays.periods and np.isfinite(gap) and spread[t] > 0:
+        if gains[j] and rise and spread[t] > 0:
             # Today's plan sees an order in a later period with larger errors than will be left by then.
-            then, now = (np.sqrt(np.mean((1 + gains[j] * (wait + np.arange(covered[j]))) ** 2)) - 1 for wait in (0, t))
-            further[:, j] = gap * (then / now if t else 1.0) * np.minimum(spread / spread[t], _MOST_SCALED)
+            now, then = (np.sqrt(np.mean((1 + gains[j] * (wait + np.arange(covered[j]))) ** 2)) - 1 for wait in (0, t))
+            further[:, j] = (
+                rise / arrays.unit * (now / then if t else 1.0) * np.minimum(spread / spread[t], _MOST_SCALED)
+            )
     return further

@@ -94,6 +94,8 @@ def _cleared(node: Node, given: dict[str, Any]) -> dict[str, Any]:
     cleared: dict[str, Any] = {}
     if given.keys() & SHORTAGE_FIELDS:
         cleared |= dict.fromkeys(SHORTAGE_FIELDS)
+        if node.lost_sale_cost is not None and given.keys() & {"service_level", "fill_rate"}:
+            cleared["lost_sale_cost"] = 0.0  # A new target does not make the customers wait.
     if "order_days" in given:
         cleared |= {"review_period": 1, "first_review": 1}
     elif node.order_days and given.get("review_period", 1) > 1:

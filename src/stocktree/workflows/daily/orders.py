@@ -7,7 +7,6 @@ from stocktree._support.parallel.jobs import Outcome, Outcomes, with_keys
 from stocktree._support.parallel.workers import Workers
 from stocktree._support.text import money
 from stocktree.engine.lanes.today import Loading
-from stocktree.engine.simulation.revisions import next_orders
 from stocktree.errors import InputError
 from stocktree.io.calendars.today import Today
 from stocktree.io.tables.record import ask_about_unused_options, recording_tables
@@ -124,7 +123,7 @@ class _Job(NamedTuple):
     def explained(self, named: _NamedItem, trees: list[Decided]) -> dict[str | None, ItemResult]:
         """Return the result of the item, and a separate one for each item that it replaces, by item name."""
         name, stocked = named
-        coming = [pair for tree in trees for pair in next_orders(tree.planned.solution).items()]
+        coming = [pair for tree in trees for pair in tree.planned.next_orders.items()]
         return split_by_item(name, explain_decisions(trees, stocked, self.today)._replace(next_orders=coming), stocked)
 
 

@@ -16,7 +16,7 @@ from stocktree.engine.lanes.rollouts import play_on_lanes
 from stocktree.engine.rationing.checks import Limits
 from stocktree.engine.rationing.projection import Start
 from stocktree.engine.rationing.rationer import Rationer
-from stocktree.engine.simulation.revisions import NextOrder, Revisions
+from stocktree.engine.simulation.revisions import NextOrder, Revisions, rises_between
 from stocktree.engine.simulation.rollout import Rollout
 from stocktree.errors import listing
 from stocktree.io.calendars.today import Today
@@ -195,7 +195,7 @@ class _ProjectionJob(NamedTuple):
         start = Start(planned.rationer, arguments_of(stocked.usable(planned)[0]), shipments, transfers, limits)
         # The seed depends on the names, so that an item's result does not depend on which others are projected.
         key = zlib.crc32(repr((planned.plan.network.item, arrays.names[0])).encode())
-        revisions = Revisions(planned.solution, gains, next_orders, paths)
+        revisions = Revisions(planned.solution, gains, rises_between(planned.next_orders, next_orders), paths)
         return Rollout(start, planned.solution.policy, revisions, self.periods, np.random.default_rng((self.seed, key)))
 
     def _finished(self, tree: _Planned, rollout: Rollout) -> ProjectedTree:

@@ -101,7 +101,9 @@ def forecast_trees(item: Item) -> list[ForecastTree]:
         goes_on = horizon is None
         horizon = horizon or forecast_horizon(item._replace(spec=spec), past)
         outlook = outlook_of(spec.nodes, past, horizon, unit, goes_on=goes_on)
-        if item.projected:
+        if item.is_long_range:
+            outlook = outlook.one_order_ahead()
+        elif item.projected:
             outlook, by_store = outlook.one_period_ahead()
             gains = dict(zip(stores, by_store.tolist(), strict=True))
         if past.events and forecast is None:

@@ -73,6 +73,8 @@ class Item(NamedTuple):
     """The planner's changes to the item's forecast and to its orders, past and future."""
     projected: int = 0
     """For a projection, the number of periods after today in which the plan must decide too."""
+    is_long_range: bool = False
+    """Whether the later periods are forecast only to find the peaks for which stock must be built ahead."""
     shares_limit: bool = False
     """Whether the budget or a lane's trucks limit the shipments of any of the item's nodes."""
 

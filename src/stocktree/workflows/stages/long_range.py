@@ -20,7 +20,7 @@ def with_long_range(item: Item, trees: list[ForecastTree]) -> list[ForecastTree]
         return trees
     assert item.sales is not None
     with quietly():  # The forecast for today's plan has issued the notices.
-        far = forecast_trees(item._replace(projected=periods_ahead(item.sales.calendar.length)))
+        far = forecast_trees(item._replace(projected=periods_ahead(item.sales.calendar.length), is_long_range=True))
     return [tree._replace(long_range=each.network) for tree, each in zip(trees, far, strict=True)]
 
 

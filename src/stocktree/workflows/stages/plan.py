@@ -13,6 +13,7 @@ from stocktree._support.parallel.workers import Workers
 from stocktree.engine.ahead.needs import Needs, needs_of
 from stocktree.engine.lanes.lines import Echelon, echelons_on_lanes
 from stocktree.engine.rationing.rationer import Rationer
+from stocktree.engine.simulation.revisions import NextOrder, next_orders
 from stocktree.model.network_arrays import NetworkArrays, rough_arrays
 from stocktree.model.node import has_shipment_limit
 from stocktree.model.sharing import Sharing
@@ -36,6 +37,8 @@ class TodaysPlan(NamedTuple):
     """The part of `demand` that is due to the planner's overrides."""
     echelons: dict[int, Echelon]
     """The echelons of the nodes that are supplied on a lane, by node number."""
+    next_orders: Mapping[str, NextOrder]
+    """Each node's next order, before any level is raised for a lane or a peak."""
     needs: Needs | None = None
     """What the nodes need in the coming months, if any of them has a limit."""
 
@@ -67,7 +70,8 @@ def _todays_plan(tree: ForecastTree, effort: float, seed: int, sharing: Sharing)
     if tree.long_range or any(has_shipment_limit(node) or sharing.limits(node) for node in network):
         far = rough_arrays(tree.long_range) if tree.long_range else None
         needs = needs_of(solution, far, tree.goods.not_bought)
-    return TodaysPlan(plan, Rationer(plan), customers_demand(solution), from_events, from_overrides, echelons, needs)
+    demand, coming = customers_demand(solution), next_orders(solution)
+    return TodaysPlan(plan, Rationer(plan), demand, from_events, from_overrides, echelons, coming, needs)
 
 
 def _by_node(by_store: Mapping[str, Array], arrays: NetworkArrays) -> PeriodNodeArray:

@@ -83,13 +83,9 @@ def traded_item(catalogue: DailyCatalogue, name: str | None) -> TradedItem | Non
         return None
     item = catalogue.on_its_trees(name, entry, spec, sales, dropped={*ended.not_sent, *running_out})
 
-    # A new target replaces a store's lost-sale cost too, so a cost of 0 must say again that its sales are lost.
-    stores = [node for node in spec.nodes if node.name in spec.sites.stores]
-    rows = [{"name": node.name} | ({} if node.lost_sale_cost is None else {"lost_sale_cost": 0}) for node in stores]
     # A row for all stores would give way to another table's row for one store.
     has_exceptions = any(change.node and change.fields.keys() & SHORTAGE_FIELDS for change in entry.changes)
-    if not has_exceptions and len({node.lost_sale_cost is None for node in stores}) == 1:
-        rows = [rows[0] | {"name": ""}]
+    rows = [{"name": name} for name in (spec.sites.stores if has_exceptions else [""])]
     return TradedItem(item, entry.selling_price, rows)
 
 

@@ -103,8 +103,8 @@ class Tradeoff(Result):
         """Return the chosen levels as the table that `orders` and `backtest` read as `targets`.
 
         Returns:
-            A row for each `item` with its `service_level`. Where unmet demand is lost, a `lost_sale_cost` of 0 keeps it
-            so. An item whose stores differ in their shortage terms has a row for each store, under `name`.
+            A row for each `item` with its `service_level`. If another table gives a single store a shortage cost or
+            a target, the item has a row for each store, under `name`.
 
         Raises:
             InputError: If there was no stock budget.
