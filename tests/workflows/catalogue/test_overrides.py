@@ -166,3 +166,27 @@ def test_the_backtest_says_which_overrides_helped(saved):
         ["Fair", 28, 30, 10, 2, 18, True],
     ]
     assert "1 of 2 overrides improved the forecast. Where they applied, it was off by 12 units" in str(past)
+
+
+@pytest.mark.parametrize(
+    ("more", "quantity", "note"),
+    [
+        ({"open_orders": f"Item,Qty,Due / Mug,100,{day(3)}"}, 50, "were taken to be today's"),
+        ({"items": "Item,Status / Mug,discontinued"}, 150, "status, which is discontinued"),
+        ({"stock": "Item,On hand,Pack size / Mug,25,100"}, 150, "does not keep to its pack size"),
+    ],
+)
+def test_a_fixed_quantity_that_is_cut_or_doubtful_gets_a_notice(ordered, more, quantity, note):
+    found = ordered(overrides=table(f"Mug,,{day(0)},,,,150"), **more)
+    assert (found.quantity["Mug"], note in found.notes) == (quantity, True)
+
+
+def test_several_items_overrides_do_not_fit_a_history_without_items(ordered):
+    history, rows = lines("Date,Qty", "{day},{sold}", items=["Mug"]), (f"{item},,{day(0)},,5" for item in "AB")
+    with pytest.raises(st.InputError, match="does not say which item"):
+        ordered(history=history, stock="On hand / 5", overrides=table(*rows))
+
+
+def test_the_schedule_marks_the_lines_that_depend_on_a_question(ordered):
+    schedule = ordered(overrides=table(f"Mug,,{day(0)},,,20")).result.schedule(2)
+    assert set(schedule["item"][schedule.question != ""]) == {"Mug"}

@@ -232,3 +232,27 @@ def test_a_promotion_beyond_a_limit_is_supplied_day_by_day(name):
     assert lost[:, -7:].sum() <= 0.02 * demand[:, -7:].sum()
     bought = np.array([decision["shipments"]["Depot"] for decision in decisions]).reshape(-1, 7).sum(axis=1)
     assert bought.max() <= settings.get("budget", np.inf)
+
+
+def test_a_projection_of_a_peak_that_cannot_be_met_is_short_by_what_the_notice_says():
+    sold = np.random.default_rng(0).poisson(100, 30)
+    today = st.orders(
+        pd.DataFrame([SHOP | {"holding_cost": 0.1, "max_shipment": 150}]),
+        history=pd.DataFrame({"week": range(1, 31), "sales": sold}),
+        stock=pd.DataFrame({"on_hand": [120]}),
+        overrides=pd.DataFrame({"date": [35], "forecast": [600]}),
+    )
+    ahead = today.projection(9)
+    assert ahead.order[:4].tolist() == [150] * 4
+    assert ahead.shortage.sum() == pytest.approx(ahead.forecast[:5].sum() - 120 - 4 * 150, abs=1)
+
+
+def test_a_maximum_in_the_stock_table_is_built_ahead_of_and_is_not_safety_stock():
+    def ordered(network, stock):
+        history, peak = pd.DataFrame({"week": range(1, 31), "sales": 100}), pd.DataFrame({"date": [35], "factor": [3]})
+        return st.orders(pd.DataFrame([SHOP | network]), history=history, stock=pd.DataFrame([stock]), overrides=peak)
+
+    usual = ordered({}, {"on_hand": 100}).rows[0]
+    limited = ordered({}, {"on_hand": 100, "max_shipment": 150}).rows[0]
+    assert (limited["quantity"], limited["ahead_of"]) == (150, "max order")
+    assert limited["safety_stock"] == usual["safety_stock"]

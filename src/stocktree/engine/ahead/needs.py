@@ -1,7 +1,7 @@
 """What each node of a tree needs in the coming months, by the forecast, and what its own limits let through."""
 
-from collections.abc import Collection, Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.special import ndtri
@@ -9,9 +9,11 @@ from scipy.special import ndtri
 from stocktree._support.aliases import Array, NodeArray, PeriodNodeArray
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.ordering import OrderingRules, order_days_of
+from stocktree.model.units import whole_units
 from stocktree.policy.plan.solution import Solution
 from stocktree.policy.plan.targets import targets_of
 
+_Limits: TypeAlias = Mapping[str, Mapping[str, float]]
 _SERVICE = 0.5, 0.999
 """The range of the service for which the safety stock of a peak is calculated."""
 
@@ -64,18 +66,23 @@ class Needs(NamedTuple):
         return np.asarray(self.further_safety + self.safety_factor * np.sqrt(variance))
 
 
-def needs_of(solution: Solution, long_range: NetworkArrays | None = None, not_bought: Collection[str] = ()) -> Needs:
+def needs_of(solution: Solution, long_range: NetworkArrays | None = None, limits: _Limits | None = None) -> Needs:
     """Return the needs of a plan's nodes over `periods_ahead`.
 
-    `long_range` is the same tree with a longer forecast. Without one, the plan's last period goes on. The nodes in
-    `not_bought` may never order.
+    `long_range` is the same tree with a longer forecast. Without one, the plan's last period goes on. `limits`
+    replaces the network's limits, by field and node.
     """
     arrays, per_product = solution.arrays, solution.arrays.supply.per_product
     far, periods = long_range or arrays, periods_ahead(arrays.time.length)
     demand = _demand(far, periods, far.unit / arrays.unit)
     rules = OrderingRules.from_nodes(far.nodes, arrays.unit, far.time, np.arange(periods))
-    most = np.where(np.isin(arrays.names, list(not_bought)), 0.0, rules.most) / per_product
-    capacity = np.where(np.arange(arrays.size) < arrays.supply.product, np.inf, rules.capacity)
+    highs, totals = (
+        whole_units(np.array([(limits or {}).get(field, {}).get(name, np.nan) for name in arrays.names]), arrays.unit)
+        for field in ("max_shipment", "capacity")
+    )
+    most = np.where(np.isnan(highs) | (rules.most == 0), rules.most, highs // rules.pack * rules.pack) / per_product
+    capacity = np.where(np.isnan(totals), rules.capacity, totals)
+    capacity = np.where(np.arange(arrays.size) < arrays.supply.product, np.inf, capacity)
     factor, longest_hold = _economics(solution)
     return Needs(
         *demand,

@@ -8,7 +8,7 @@ import numpy as np
 from stocktree._core.lanes import AFTER_ORDER, DAY, LINE_STATE, decide_in_each, totals_of
 from stocktree._support.aliases import Array
 from stocktree.engine.lanes.additions import Builder
-from stocktree.engine.lanes.foresight import Allowing
+from stocktree.engine.lanes.foresight import PeriodLimits
 from stocktree.engine.lanes.joint_problem import JointReplenishment
 from stocktree.engine.lanes.records import LaneTables, records
 from stocktree.model.network_arrays import NetworkArrays
@@ -19,7 +19,7 @@ _HALVINGS = 14
 """The number of bisection steps, on a logarithmic scale, in the search for the budget's shadow price."""
 _ENOUGH = 0.5
 """A lane stops waiting for more money once it is offered this share of what the other lanes usually leave."""
-_NOTHING = Allowing()
+_NOTHING = PeriodLimits()
 
 
 class JointState(NamedTuple):
@@ -82,13 +82,13 @@ class Dispatch:
         joint: JointReplenishment,
         tables: Sequence[LaneTables],
         standing: JointState,
-        allowing: Allowing = _NOTHING,
+        limits: PeriodLimits = _NOTHING,
     ) -> None:
         self.joint, self.standing, self.shipped = joint, standing, standing.own.copy()
-        self.tables, self._later = [each.copy() for each in tables], allowing.later
-        self.budget = np.zeros(len(self.shipped)) + (joint.budget if allowing.budget is None else allowing.budget)
+        self.tables, self._later = [each.copy() for each in tables], limits.later
+        self.budget = np.zeros(len(self.shipped)) + (joint.budget if limits.budget is None else limits.budget)
         """The money that today's purchases may take in each state. It ends without what is kept for later periods."""
-        self.is_fixed = np.zeros(len(joint.supplier), bool) if allowing.is_fixed is None else allowing.is_fixed
+        self.is_fixed = np.zeros(len(joint.supplier), bool) if limits.is_fixed is None else limits.is_fixed
         self.is_built = np.zeros(self.shipped.shape, bool)
         """By [state, node], whether the shipment was raised for a later peak."""
         self.days = records(DAY, (len(tables), len(self.shipped)))
@@ -96,7 +96,7 @@ class Dispatch:
         for route, copy in zip(joint.routes, self.tables, strict=True):
             copy.lines["pack"], copy.lines["smallest"] = standing.pack[0, route.nodes], standing.least[0, route.nodes]
         self._insist_on_fixed()
-        builder = Builder(self, allowing.floor)
+        builder = Builder(self, limits.floor)
         self._buy(np.flatnonzero(joint.is_purchase).tolist(), builder)
         self.spare: Array = self.spare_stock()
         builder.off_lanes(joint.supplier < 0)

@@ -14,7 +14,7 @@ from stocktree.engine.lanes.lines import VALUE
 from stocktree.model.lane import TRUCK_LIMITS
 
 
-class Allowing(NamedTuple):
+class PeriodLimits(NamedTuple):
     """What one period's loads must allow for, besides the lanes' terms. Arrays are by node in the joint numbering."""
 
     budget: float | Array | None = None
@@ -39,11 +39,11 @@ class Foresight:
             limits = [*self._truck_limits(), *self._budget_limits(spent)]
             self._schedule = Schedule(self._needs, position[self._nodes], most[self._nodes], limits)
 
-    def allowing(self, t: int, spent: float | Array) -> Allowing:
+    def limits_in(self, t: int, spent: float | Array) -> PeriodLimits:
         """Return what the loads of period `t` must allow for, if this much of its budget is `spent`."""
         joint, left = self._joint, np.maximum(self._joint.budget - spent, 0.0)
         if self._schedule is None or t >= len(self._spans):
-            return Allowing(left)
+            return PeriodLimits(left)
         floor, is_building = np.full(len(joint.supplier), -np.inf), np.zeros(len(joint.supplier), bool)
         floor[self._nodes], is_building[self._nodes] = self._schedule.floor[t], self._schedule.is_building[t]
         for route in joint.routes:  # The later trucks are full, so no line can count on them to catch up.
@@ -53,7 +53,7 @@ class Foresight:
             later = LaterPurchases(
                 joint, self._needs, self._safety, np.searchsorted(self._nodes, joint.buyers), t, last
             )
-        return Allowing(left, later, np.where(is_building, floor, -np.inf) if is_building.any() else None)
+        return PeriodLimits(left, later, np.where(is_building, floor, -np.inf) if is_building.any() else None)
 
     def outcome(self, shipped: NodeArray) -> dict[int, Ahead]:
         """Return by node what today's shipments build ahead, and what will be short all the same."""

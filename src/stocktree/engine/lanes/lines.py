@@ -46,6 +46,13 @@ class Goods(NamedTuple):
     """The "weight" and "volume" on lanes between nodes, if older items that this item replaces are larger."""
     not_bought: Collection[str] = ()
     """The names of the nodes that do not order this item, and so get no line on a lane."""
+    limits: Mapping[str, Mapping[str, float]] | None = None
+    """The limits on shipments that replace the network's for now, by field and node."""
+
+    @property
+    def has_maximum(self) -> bool:
+        """Whether `limits` allows some shipments, but only up to a maximum."""
+        return any(any((self.limits or {}).get(field, {}).values()) for field in ("max_shipment", "capacity"))
 
 
 class Echelon(NamedTuple):

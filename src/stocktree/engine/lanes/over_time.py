@@ -39,7 +39,7 @@ class LanesOverTime:
         joint, tables = self.joint, [designs.tables_in(t) for designs in self._designs]
         if np.diff(joint.budget_spans(2, t - 1)).any():
             self._spent[:] = 0.0
-        dispatch = Dispatch(joint, tables, standing, self._foresight.allowing(t, self._spent))
+        dispatch = Dispatch(joint, tables, standing, self._foresight.limits_in(t, self._spent))
         self._spent += dispatch.days["value"][joint.is_purchase].sum(axis=0)
         return dispatch.shipped
 

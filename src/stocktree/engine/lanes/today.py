@@ -12,7 +12,7 @@ from stocktree._support.aliases import Array
 from stocktree._support.deadlines import deadline_after
 from stocktree.engine.ahead.schedule import Ahead
 from stocktree.engine.lanes.dispatch import Dispatch, JointState
-from stocktree.engine.lanes.foresight import Allowing, Foresight
+from stocktree.engine.lanes.foresight import Foresight, PeriodLimits
 from stocktree.engine.lanes.joint_problem import JointReplenishment, Route
 from stocktree.engine.lanes.loads import Load
 from stocktree.engine.lanes.records import LaneTables
@@ -83,13 +83,13 @@ def load_together(
     deadline = deadline_after(time_limit)
     standing, optimal = inventory_state_of(joint, decisions), False
     foresight = Foresight(joint, standing.held[0], standing.most[0], spent) if looks_ahead else None
-    allowing = foresight.allowing(0, spent) if foresight else Allowing(max(joint.budget - spent, 0.0))
+    limits = foresight.limits_in(0, spent) if foresight else PeriodLimits(max(joint.budget - spent, 0.0))
     if any(fixed):
         names = (member.solution.arrays.names for member in joint.members)
         is_fixed = [name in some for each, some in zip(names, fixed, strict=True) for name in each]
-        allowing = allowing._replace(is_fixed=np.array(is_fixed))
-    dispatch = Dispatch(joint, tables, standing, allowing)
-    truck_savings, budget_saving = _savings(dispatch, tables, allowing) if appraises else ([0.0] * len(tables), 0.0)
+        limits = limits._replace(is_fixed=np.array(is_fixed))
+    dispatch = Dispatch(joint, tables, standing, limits)
+    truck_savings, budget_saving = _savings(dispatch, tables, limits) if appraises else ([0.0] * len(tables), 0.0)
     if by_pyomo:
         from stocktree.engine.lanes.model import solve_loading  # Pyomo is slow to import.
 
@@ -134,7 +134,7 @@ def _broken_terms(dispatch: Dispatch, loads: Sequence[Load], spent: float) -> li
     return broken + ["the budget"] * bool(is_sent[joint.buyers].any() and spent > joint.budget + 1e-6)
 
 
-def _savings(dispatch: Dispatch, tables: Sequence[LaneTables], allowing: Allowing) -> tuple[list[float], float]:
+def _savings(dispatch: Dispatch, tables: Sequence[LaneTables], limits: PeriodLimits) -> tuple[list[float], float]:
     """Return the expected saving from one more truck on each lane, and that from a budget that is a tenth larger.
 
     Each saving is found by deciding the loads again with the looser limit.
@@ -144,14 +144,14 @@ def _savings(dispatch: Dispatch, tables: Sequence[LaneTables], allowing: Allowin
         larger = [each.copy() for each in tables]
         for each in larger:
             each.terms["max_trucks"] += 1
-        then = Dispatch(joint, larger, standing, allowing._replace(floor=None))
+        then = Dispatch(joint, larger, standing, limits._replace(floor=None))
         for place, (route, loaded) in enumerate(zip(joint.routes, then.tables, strict=True)):
             if (_load(route, loaded).trucks or 0) > (route.lane.max_trucks or np.inf):
                 by_lane[place] = dispatch.days["cost"][place, 0] - then.days["cost"][place, 0]
     saving = 0.0
     if joint.budget < np.inf:
-        more = np.add(allowing.budget or 0.0, _MORE_BUDGET * joint.budget)
-        richer = Dispatch(joint, tables, standing, allowing._replace(budget=more, floor=None))
+        more = np.add(limits.budget or 0.0, _MORE_BUDGET * joint.budget)
+        richer = Dispatch(joint, tables, standing, limits._replace(budget=more, floor=None))
         if richer.days["value"][joint.is_purchase].sum() > dispatch.budget[0] + 1e-9:
             saving = float((dispatch.days["cost"] - richer.days["cost"])[joint.is_purchase].sum())
     return (by_lane.clip(min=0).round(6) + 0.0).tolist(), round(max(saving, 0.0), 6)

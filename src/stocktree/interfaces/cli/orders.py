@@ -48,6 +48,8 @@ def orders(
     as_json: o.AsJson = False,
 ) -> None:
     """Work out today's shipments and purchases for every item, from sales and stock."""
+    if not projection and (projection_by or (projection_periods is not None and not schedule)):
+        raise InputError("--projection-periods and --projection-by shape a projection. Give --projection FILE too.")
     tables = [out, purchases, transfers, projection, schedule]
     check_outputs([network, *input_files(OrdersSettings, arguments)], tables, [report])
     with progress_bar() as progress:

@@ -73,6 +73,8 @@ def read_overrides(
     table = OverrideTable.read(source, OVERRIDES, options, nodes, items)
     if not table.fields.keys() & set(KINDS):
         table.require("forecast")
+    if not planned:
+        _require_only_item(table, items)
     numbers, reasons = table.number_fields([kind for kind in KINDS if kind in table.fields]), table.text_list("reason")
     firsts, lasts = (_times(table, field, past) for field in ("date", "until"))
     item_of = {row: item for item, rows in table.by_item.items() for row in rows}
@@ -92,6 +94,19 @@ def read_overrides(
         overrides.append(Override(item, table.nodes[row], kind, value, first, last, shares, reasons[row], place))
         _ask_if_doubtful(table, row, overrides[-1], past.size)
     return overrides
+
+
+def _require_only_item(table: KeyedTable, known: Names) -> None:
+    """Check the items of a table for a history without items, which is that of the one item that other tables name."""
+    named = [item for item in table.items if item != EVERY_ITEM]
+    if len(named) > 1 or (named and known.index and named[0] not in known.index):
+        raise InputError(
+            f"{table.place} is for {listing(named)}, but the history does not say which item it holds. Give it an item "
+            "column, or remove the other items' rows."
+        )
+    if named and not known.index:
+        message = f"the history names no item, so it was taken to be that of {named[0]!r}."
+        table.notify("override-item-assumed", message)
 
 
 def _stated_value(table: KeyedTable, row: int, numbers: dict[str, float]) -> tuple[str, float]:

@@ -10,8 +10,8 @@ import pandas as pd
 
 from stocktree._support.text import quantity
 from stocktree.workflows.daily.purchases import purchase_orders
-from stocktree.workflows.daily.run import Concern, Run
-from stocktree.workflows.daily.stakes import AT_RISK, EXCESS, periods_in_a_week
+from stocktree.workflows.daily.run import ExceptionRow, Run
+from stocktree.workflows.daily.stakes import AT_RISK, EXCESS
 
 COLUMNS = ("rank", "cause", "place", "item", "name", "measure", "units", "value", "valued_at", "detail")
 FAILED = "not planned"
@@ -73,7 +73,7 @@ class Group(NamedTuple):
 
     cause: str
     place: str
-    concerns: list[tuple[str | None, Concern]]
+    concerns: list[tuple[str | None, ExceptionRow]]
 
     @property
     def amount(self) -> Amount:
@@ -81,7 +81,7 @@ class Group(NamedTuple):
         return _amount(concern for _, concern in self.concerns)
 
 
-def _amount(concerns: Iterable[Concern]) -> Amount:
+def _amount(concerns: Iterable[ExceptionRow]) -> Amount:
     """Return the total of some exceptions."""
     return Amount.of((each.units, each.price, each.valued_at) for each in concerns)
 
@@ -93,7 +93,7 @@ def _rank(amount: Amount) -> tuple[float, float]:
 
 def exception_groups(run: Run) -> list[Group]:
     """Return the run's exceptions by cause and place. Failed items come first, since no figure includes them."""
-    failed = [(item, Concern(FAILED, "", "", "", None, detail=error)) for item, error in run.errors().items()]
+    failed = [(item, ExceptionRow(FAILED, "", "", "", None, detail=error)) for item, error in run.errors().items()]
     found = [(item, each) for item, result in run.results().items() for each in result.stakes.concerns]
     groups: dict[tuple[str, str], Group] = {}
     for item, each in sorted([*failed, *found], key=lambda pair: (_rank(_amount([pair[1]])), str(pair[0]))):
@@ -137,14 +137,15 @@ def totals_of(run: Run) -> Totals:
 def _purchases_this_week(run: Run) -> tuple[Amount, str]:
     """Return today's purchases and those of the next six days, with a sentence on how any lanes were treated.
 
-    The later purchases ignore the lanes' terms. While those terms cut orders, such needs could not all be bought.
+    The later purchases ignore the lanes' terms, so those that a truck or the budget could limit are left out.
     """
     results = run.results().values()
     bought = [(line["quantity"], line["unit_cost"], "cost") for order in purchase_orders(run) for line in order.lines]
     later = [each for result in results for each in result.stakes.later_purchases]
-    is_cut = any(row.get("on_lane") == "cut" for result in results for row in result.rows)
-    bought += [(units, price, "cost") for units, price, on_lane in later if not (on_lane and is_cut)]
-    if periods_in_a_week(run.calendar) == 1 or not any(on_lane for _, _, on_lane in later):
+    bought += [(units, price, "cost") for units, price, on_lane, has_limit in later if not (on_lane and has_limit)]
+    if not (limited := [has_limit for _, _, on_lane, has_limit in later if on_lane]):
         return Amount.of(bought), ""
-    treated = "are left out, because the lanes or the budget limit them" if is_cut else "ignore the lanes' terms"
-    return Amount.of(bought), f"The purchases on lanes after today {treated}. --schedule gives them."
+    if any(limited):
+        note = "Later purchases that trucks or the budget may limit are left out, and so are any shortages from that."
+        return Amount.of(bought), f"{note} --projection gives both."
+    return Amount.of(bought), "The purchases on lanes after today ignore the lanes' terms. --schedule gives them."

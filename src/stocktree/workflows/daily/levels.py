@@ -84,6 +84,8 @@ def level_columns(planned: TodaysPlan, coverage: Coverage) -> list[dict[str, flo
     for j, name in enumerate(arrays.names):
         level, next_level = plan.order_up_to(name), plan.order_up_to(name, days[j] + 1)
         safety = plan.reorder_point(name, days[j] + 1) + arrays.unit - covered[j]
+        if planned.built_ahead is not None:
+            safety -= planned.built_ahead[days[j], j] * arrays.unit * arrays.supply.per_product[j]
         if not sells[j] or next_level <= 0 <= covered[j]:  # Such a node keeps no stock, and so no safety stock.
             safety = max(safety, 0.0)
         columns.append(

@@ -188,8 +188,8 @@ class Orders(ByItem):
     def schedule(self, periods: int | None = None, vendor: str | None = None) -> pd.DataFrame:
         """Return today's purchases and the planned ones of `projection`, to send to vendors as a forecast.
 
-        The columns are those of `purchases`, with the order's `period` (today is 1) and a `status` of "today" or
-        "planned".
+        The columns are those of `purchases`, without the ones about lanes. Each line also has its `period`, with today
+        as 1, and a `status` of "today" or "planned".
 
         Args:
             periods: How many periods to cover, as in `projection`.
@@ -201,7 +201,7 @@ class Orders(ByItem):
         Raises:
             InputError: If `periods` is out of range, or the vendor is unknown.
         """
-        return schedule_frame(self._projecting(), periods, vendor)
+        return schedule_frame(self._projecting(), self._run, periods, vendor)
 
     def _projecting(self) -> Projector:
         """Return the object that makes projections, or raise InputError if it was lost in copying the result."""

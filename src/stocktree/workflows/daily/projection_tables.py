@@ -13,6 +13,7 @@ from stocktree.io.tables.cells import as_text
 from stocktree.io.tables.names import Names
 from stocktree.workflows.daily.projection import ProjectedTree, Projector
 from stocktree.workflows.daily.purchases import PurchaseOrder, columns_of
+from stocktree.workflows.daily.run import Run
 from stocktree.workflows.daily.spans import spans_by_length
 
 _FIGURES = (
@@ -78,12 +79,16 @@ def _chosen(projector: Projector, items: Iterable[object] | None) -> Sequence[st
     return [name for name in projector.names if name in chosen]
 
 
-def schedule_frame(projector: Projector, periods: int | None, vendor: str | None) -> pd.DataFrame:
+def schedule_frame(projector: Projector, run: Run, periods: int | None, vendor: str | None) -> pd.DataFrame:
     """Return the table that `Orders.schedule` describes."""
     projected = projector.project(checked_periods(periods, projector.catalogue.calendar), projector.names)
+    planned_as = projector.catalogue.assortment.succession.planned_as
+    questions = {item and planned_as(item): result.rows[0]["question"] for item, result in run.results().items()}
     lines: list[Mapping[str, object]] = [
-        line | {"status": "planned" if line["period"] else "today", "period": line["period"] + 1}
-        for trees in projected.values()
+        line
+        | {"status": "planned" if line["period"] else "today", "period": line["period"] + 1}
+        | {"question": questions[item]}
+        for item, trees in projected.items()
         for tree in trees
         for line in map(dict, tree.purchases)
     ]

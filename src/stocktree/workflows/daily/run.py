@@ -34,7 +34,7 @@ class Chart(NamedTuple):
         return cls(charts[0].first, lines)
 
 
-class Concern(NamedTuple):
+class ExceptionRow(NamedTuple):
     """One exception of an item at one node. `Orders.exceptions` describes the fields."""
 
     cause: str
@@ -50,9 +50,9 @@ class Concern(NamedTuple):
 class Stakes(NamedTuple):
     """What an item puts at stake in today's orders, for their totals and their report."""
 
-    concerns: Sequence[Concern] = ()
-    later_purchases: Sequence[tuple[float, float | None, bool]] = ()
-    """Each purchase that is expected later this week: its quantity, its unit price, and whether it is on a lane."""
+    concerns: Sequence[ExceptionRow] = ()
+    later_purchases: Sequence[tuple[float, float | None, bool, bool]] = ()
+    """Each purchase expected in the next six days: its quantity, its price, and whether it has a lane and a limit."""
     sales: tuple[float, float] = (0.0, 0.0)
     """The value and the units of the forecast sales in a period. The value is 0 without a price."""
     stores: Sequence[str] = ()

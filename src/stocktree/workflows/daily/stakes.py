@@ -12,7 +12,7 @@ from stocktree.io.calendars.periods import Calendar
 from stocktree.model.node import inputs_of
 from stocktree.workflows.daily.levels import Coverage
 from stocktree.workflows.daily.purchases import price_of
-from stocktree.workflows.daily.run import Concern, Stakes
+from stocktree.workflows.daily.run import ExceptionRow, Stakes
 from stocktree.workflows.daily.transfer_lines import has_notable_surplus
 from stocktree.workflows.stages.decide import Decided
 from stocktree.workflows.stages.stocked import StockedItem
@@ -43,7 +43,7 @@ def stakes_of(tree: ExplainedTree, stocked: StockedItem, calendar: Calendar) -> 
     selling = stocked.entry.selling_price
     prices = [(selling, "selling price") if selling else (cost, "cost") for cost in costs]
     later = [
-        (float(units), price_of(stocked.buyers[name], units), name in on_lanes)
+        (float(units), price_of(stocked.buyers[name], units), name in on_lanes, planned.needs is not None)
         for j, name in enumerate(arrays.names)
         if name in stocked.buyers
         for units in tree.path.order[1 : periods_in_a_week(calendar), j]
@@ -73,7 +73,7 @@ def _unit_costs(decided: Decided, stocked: StockedItem) -> list[float | None]:
 
 def _shortages(
     tree: ExplainedTree, prices: Sequence[tuple[float | None, str]], calendar: Calendar
-) -> Iterator[Concern]:
+) -> Iterator[ExceptionRow]:
     """Yield an exception for each node that will run out, gets less than it needs today, or may be sold out.
 
     `prices` holds by node the value of a unit that is not sold, and the kind of that price.
@@ -81,17 +81,17 @@ def _shortages(
     for j, row in enumerate(tree.rows):
         name, first, (price, kind) = row["name"], row["runs_out_in"], prices[j]
         if row["may_be_sold_out"]:
-            yield Concern("may be sold out", "", name, AT_RISK, None, detail="no stock, and no recent sales")
+            yield ExceptionRow("may be sold out", "", name, AT_RISK, None, detail="no stock, and no recent sales")
         if first:
             short = tree.path.shortage[: watched_periods(tree.decided, tree.path, j), j]
             last = max([first - 1, *np.flatnonzero(short > 1e-9).tolist()])
             day = calendar.size + first - 1
             when = f"runs out {calendar.date(day) or 'in ' + calendar.name(day)}"
             cause, place = _cause(tree, j, last)
-            yield Concern(cause, place, name, AT_RISK, float(short.sum()), price, kind, when)
+            yield ExceptionRow(cause, place, name, AT_RISK, float(short.sum()), price, kind, when)
         elif row["supplier_short"] or row.get("on_lane") == "cut":
             cause, place = _held_back(tree, j, 0) or ("supplier short", row["held_up_by"] or row["supplier"])
-            yield Concern(cause, place, name, AT_RISK, 0.0, price, kind, f"gets only {quantity(row['quantity'])}")
+            yield ExceptionRow(cause, place, name, AT_RISK, 0.0, price, kind, f"gets only {quantity(row['quantity'])}")
 
 
 def watched_periods(decided: Decided, path: Projection, j: int) -> int:
@@ -165,17 +165,17 @@ def _limit_by_period(stock: Mapping[str, Any], field: str, name: str, usual: Arr
     return np.resize(usual if stated is None else stated / unit, periods)
 
 
-def _excesses(tree: ExplainedTree, costs: Sequence[float | None]) -> Iterator[Concern]:
+def _excesses(tree: ExplainedTree, costs: Sequence[float | None]) -> Iterator[ExceptionRow]:
     """Yield an exception for each node's expiring stock, overstock or notable surplus, so that no unit counts twice."""
     is_overstocked = any(row["overstock"] for row in tree.rows)
     for row, cost in zip(tree.rows, costs, strict=True):
         name, level = row["name"], max(row["level"], row["forecast"], 0.0)
         held = f"has {quantity(row['position'], 0)}, needs {quantity(level, 0)}"
         if row["expiring"]:
-            yield Concern("expiring", "", name, EXCESS, row["expiring"], cost, "cost", "will expire unsold")
+            yield ExceptionRow("expiring", "", name, EXCESS, row["expiring"], cost, "cost", "will expire unsold")
         if row["overstock"]:
-            yield Concern("overstock", "", name, EXCESS, row["overstock"], cost, "cost", held)
+            yield ExceptionRow("overstock", "", name, EXCESS, row["overstock"], cost, "cost", held)
         elif not is_overstocked and has_notable_surplus(row) and row["surplus"] > row.get("transfer_out", 0.0):
-            yield Concern(
+            yield ExceptionRow(
                 "surplus", "", name, EXCESS, row["surplus"] - row.get("transfer_out", 0.0), cost, "cost", held
             )

@@ -33,7 +33,8 @@ def building_ahead(planned: TodaysPlan, stock: Mapping[str, Any]) -> TodaysPlan:
     if adjustments:
         adjustments = adjustments.changed("cap", np.flatnonzero(is_raised.any(axis=0)), np.inf)
     plan = Plan(solution.revised(replace(policy.shifted(lift), adjustments=adjustments, order_table=None)))
-    return planned._replace(plan=plan, rationer=Rationer(plan))
+    earlier = 0.0 if planned.built_ahead is None else planned.built_ahead
+    return planned._replace(plan=plan, rationer=Rationer(plan), built_ahead=earlier + lift)
 
 
 def ahead_of(planned: TodaysPlan, decision: Decision) -> dict[str, Ahead]:

@@ -4,6 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from stocktree.engine.lanes.lines import Goods
+from stocktree.engine.rationing.checks import Limits
+from stocktree.engine.rationing.order_days import OrderDays
 from stocktree.errors import InputError, listing
 from stocktree.io.sales.override_table import Override
 from stocktree.model.network_arrays import NetworkArrays
@@ -40,19 +43,25 @@ def fixed_quantities(item: Item, plans: Sequence[TodaysPlan]) -> list[dict[str, 
     """Return the fixed quantities by node for each of the item's trees. Issue a notice for any that breaks a rule."""
     overrides, by_tree = todays_quantities(item), []
     for arrays in (planned.solution.arrays for planned in plans):
-        by_tree.append({name: _checked(each, arrays, name) for name, each in overrides.items() if name in arrays.index})
+        by_tree.append(
+            {name: _checked(each, arrays, name, item.goods) for name, each in overrides.items() if name in arrays.index}
+        )
     return by_tree
 
 
-def _checked(override: Override, arrays: NetworkArrays, name: str) -> float:
+def _checked(override: Override, arrays: NetworkArrays, name: str, goods: Goods) -> float:
     """Return the override's quantity, or raise InputError if it is not a whole number of the network's units."""
     quantity = np.array([override.value])
     if not on_grid(quantity, arrays.unit).all():
         raise InputError(f"{override.place}: the item is counted in steps of {arrays.unit:g}. Round the quantity.")
-    if not arrays.ordering.allow([arrays.index[name]], 0, np.rint(quantity / arrays.unit)):
+    limits = {field: {name: by_node[name]} for field, by_node in (goods.limits or {}).items() if name in by_node}
+    rules = OrderDays(arrays, limits=Limits(**limits)._replace(capacity=None)).rules(0)
+    if not rules.allow([arrays.index[name]], 0, np.rint(quantity / arrays.unit)):
+        broken = "its pack size, its minimum or maximum, or its order days"
+        broken = "the item's status, which is discontinued" if name in goods.not_bought else broken
         notify(
             "override-breaks-rule",
-            f"{override.place}: {override.value:g} for {name!r} does not keep to its pack size, its minimum or "
-            "maximum, or its order days. It was ordered all the same.",
+            f"{override.place}: {override.value:g} for {name!r} does not keep to {broken}. "
+            "It was ordered all the same.",
         )
     return override.value

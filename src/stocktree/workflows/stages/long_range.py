@@ -30,7 +30,7 @@ def _may_need_it(item: Item) -> bool:
     nodes, today = item.spec.nodes, len(item.sales.values)
     if any(max(periods, default=-1) >= today for periods in item.spec.dating.closed.values()):
         return True
-    if not (item.shares_limit or any(map(has_shipment_limit, nodes))):
+    if not (item.shares_limit or item.goods.has_maximum or any(map(has_shipment_limit, nodes))):
         return False
     is_stated = item.events or item.overrides or item.known_demand or item.user_forecast or any(map(lists_of, nodes))
     return bool(is_stated) or today >= _YEAR.get(item.sales.calendar.length or "", today + 1)

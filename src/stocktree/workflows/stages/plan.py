@@ -41,6 +41,8 @@ class TodaysPlan(NamedTuple):
     """Each node's next order, before any level is raised for a lane or a peak."""
     needs: Needs | None = None
     """What the nodes need in the coming months, if any of them has a limit."""
+    built_ahead: PeriodNodeArray | None = None
+    """The units by which the plan's levels have been raised for a later peak."""
 
     @property
     def solution(self) -> Solution:
@@ -67,9 +69,13 @@ def _todays_plan(tree: ForecastTree, effort: float, seed: int, sharing: Sharing)
     plan = Plan(replace(solution, solved=None, alternatives=()))
     from_events, from_overrides = (_by_node(each, solution.arrays) for each in (tree.from_events, tree.from_overrides))
     needs = None
-    if tree.long_range or any(has_shipment_limit(node) or sharing.limits(node) for node in network):
+    if (
+        tree.long_range
+        or tree.goods.has_maximum
+        or any(has_shipment_limit(node) or sharing.limits(node) for node in network)
+    ):
         far = rough_arrays(tree.long_range) if tree.long_range else None
-        needs = needs_of(solution, far, tree.goods.not_bought)
+        needs = needs_of(solution, far, tree.goods.limits)
     demand, coming = customers_demand(solution), next_orders(solution)
     return TodaysPlan(plan, Rationer(plan), demand, from_events, from_overrides, echelons, coming, needs)
 

@@ -32,6 +32,10 @@ def net_of_todays_orders(
     """
     if not any(ordered):
         return list(trees)
+    if cut := sorted(
+        {name for tree, sent in zip(trees, ordered, strict=True) for name in sent if tree.fixed.get(name)}
+    ):
+        _report(cut)
     with quietly():
         given, trees = trees, list(map(_with_rest_of_fixed, trees, ordered))
         proposed = loaded(trees)
@@ -51,12 +55,17 @@ def net_of_todays_orders(
             for rest, names in zip(left, too_much, strict=True)
         ]
         trees = list(map(_limited, trees, limits, too_much))
+    _report(sorted(set().union(*too_much)))
+    return trees
+
+
+def _report(names: Sequence[str]) -> None:
+    """Issue the notice that these nodes get less because of orders that were taken to be today's."""
     notify(
         "ordered-today",
         f"open orders that are due a whole lead time from now were taken to be today's, so less or nothing more goes "
-        f"to {listing(sorted(set().union(*too_much)))} today. If they were placed earlier, check the lead times.",
+        f"to {listing(names)} today. If they were placed earlier, check the lead times.",
     )
-    return trees
 
 
 def _with_rest_of_fixed(tree: Decided, ordered: Mapping[str, float]) -> Decided:

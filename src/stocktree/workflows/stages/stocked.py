@@ -1,6 +1,6 @@
 """The first stage of `orders`: builds each item together with its stock and open orders on the day to decide."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,12 +60,7 @@ class StockedItem(NamedTuple):
 
     def lasting_limits(self, nodes: Collection[str]) -> dict[str, dict[str, float]]:
         """Return the limits on these nodes' shipments that are expected to hold after today too, by field and node."""
-        limits: dict[str, dict[str, float]] = {}
-        for name in nodes:
-            stated = self.positions[name].limits | ({"max_shipment": 0.0} if name in self.run_out.not_bought else {})
-            for field in stated.keys() & set(SHIPMENT_LIMITS):
-                limits.setdefault(field, {})[name] = stated[field]
-        return limits
+        return _lasting_limits({name: self.positions[name] for name in nodes}, self.run_out.not_bought)
 
 
 class StockedCatalogue(DailyCatalogue):
@@ -117,8 +112,9 @@ class StockedCatalogue(DailyCatalogue):
             *(self.entry(old) for old, each in replaced.items() if any(at.on_hand > 0 for at in each.values())),
         ]
         largest = {size: max(each.measures.get(size, 0.0) for each in stocked) for size in entry.measures}
-        item = item._replace(goods=item.goods._replace(in_stock=largest, not_bought=ended.not_bought))
         nodes = [node.name for node in item.spec.nodes]
+        limits = _lasting_limits({node: positions[node] for node in nodes}, ended.not_bought)
+        item = item._replace(goods=item.goods._replace(in_stock=largest, not_bought=ended.not_bought, limits=limits))
         if name in self.assortment.sold.index or name is None:
             idle = set(item.spec.sites.stores) - set(sales.stores)
             self.room.check_listed(listed, [node for node in nodes if node not in idle])
@@ -186,6 +182,16 @@ class StockedCatalogue(DailyCatalogue):
                     {*items, *services}, Names([item for item in sold.index if item not in services], sold.parents)
                 )
         return items
+
+
+def _lasting_limits(positions: Mapping[str, Position], not_bought: Collection[str]) -> dict[str, dict[str, float]]:
+    """Return the stock table's limits on shipments by field and node, with a maximum of 0 where nothing is bought."""
+    limits: dict[str, dict[str, float]] = {}
+    for name, position in positions.items():
+        stated = position.limits | ({"max_shipment": 0.0} if name in not_bought else {})
+        for field in stated.keys() & set(SHIPMENT_LIMITS):
+            limits.setdefault(field, {})[name] = stated[field]
+    return limits
 
 
 def _limits(holding: Holding, fields: Collection[str]) -> dict[str, float]:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stocktree._support.aliases import NodeArray
+from stocktree.engine.ahead.needs import periods_ahead
 from stocktree.engine.simulation.simulate import REPORTING
 from stocktree.engine.simulation.steady import SteadyPath
 from stocktree.errors import InputError
@@ -82,6 +83,11 @@ def traded_item(catalogue: DailyCatalogue, name: str | None) -> TradedItem | Non
     if len(running_out) == len(spec.nodes):
         return None
     item = catalogue.on_its_trees(name, entry, spec, sales, dropped={*ended.not_sent, *running_out})
+
+    # The coming periods stand for the long run here, so a passing override would be taken to last for ever.
+    today = len(sales.values)
+    lasting = [each for each in item.overrides if each.cover(today, periods_ahead(sales.calendar.length)).all()]
+    item = item._replace(overrides=tuple(lasting))
 
     # A row for all stores would give way to another table's row for one store.
     has_exceptions = any(change.node and change.fields.keys() & SHORTAGE_FIELDS for change in entry.changes)

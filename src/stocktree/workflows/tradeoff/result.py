@@ -179,7 +179,7 @@ class Tradeoff(Result):
         for row in _records(self.to_frame(by)):
             per_point = "–" if row["stock_per_point"] is None else money(row["stock_per_point"])
             cells.append([*(row[key] or "(none)" for key in keys), _level(row), *_cells(row), per_point])
-        return text_table([*map(str.capitalize, keys), "Level", *self._titles, "Stock a point"], cells)
+        return text_table([*map(str.capitalize, keys), "Level", *self._titles, "Stock per point"], cells)
 
     def __str__(self) -> str:
         return self.to_text()
