@@ -39,6 +39,8 @@ def forecasts(found, periods=3):
         (f"*,,{day(0)},{day(1)},,2", 35, 18),
         (f"Mug,,{day(-9)},{day(-1)},,5", 15, 10),
         (f"Gone,Closed shop,{day(-9)},,,5", 15, 10),
+        ("Mug,,2026-04,,,2", 35, 10),
+        ("Mug,,2026-W14,,,2", 55, 10),
         (f"Mug,,{day(-1)},,,,99", 15, 10),
         (f"Mug,,{day(0)},,,,99", 99, 10),
     ],
@@ -127,10 +129,12 @@ def test_a_depot_without_a_lead_time_buys_what_a_fixed_shipment_needs(ordered):
         ([f"Mug,,{day(0)},,,-1"], "F2.*the factor is -1"),
         ([f"Mug,,{day(0)},,,,-5"], "G2.*the quantity is -5"),
         ([f"Mug,,{day(0)},,lots"], "E2.*'lots'"),
+        ([f"Mug,,{day(0)},,,20%"], "F2.*'20%' could be a change"),
+        ([f"Mug,,{day(0)},,+10"], "E2.*could be a change"),
         (["Mug,,,,5"], "row 2 has no date"),
         (["Mug,,soon,,5"], "C2.*'soon'"),
         ([f"Mug,,{day(3)},{day(1)},5"], "ends before it begins"),
-        ([f"Mag,,{day(0)},,5"], "'Mag' gets no orders.*'Mug'"),
+        ([f"Mag,,{day(0)},,5"], "'Mag' is unknown.*'Mug'"),
         ([f"Mug,Moon,{day(0)},,5"], "unknown node 'Moon'"),
         ([f"Mug,,{day(0)},{day(2)},5", f"Mug,,{day(2)},,,2"], "row 2 and .*row 3 set the forecast for the same days"),
         ([f"Mug,,{day(0)},,5", f"Mug,East,{day(0)},,6"], "do not fit this total of 5"),
@@ -190,3 +194,27 @@ def test_several_items_overrides_do_not_fit_a_history_without_items(ordered):
 def test_the_schedule_marks_the_lines_that_depend_on_a_question(ordered):
     schedule = ordered(overrides=table(f"Mug,,{day(0)},,,20")).result.schedule(2)
     assert set(schedule["item"][schedule.question != ""]) == {"Mug"}
+
+
+@pytest.mark.parametrize(("days", "until", "level"), [(4, -1, 40), (4, 1, 120), (30, -1, 40), (30, 1, 120)])
+def test_the_sales_under_a_past_override_do_not_raise_the_usual_forecast(ordered, days, until, level):
+    history = pd.DataFrame({"date": DAYS, "item": "Mug", "quantity": [10] * (56 - days) + [50] * days})
+    found = ordered(history=history, stock="On hand / 0", overrides=table(f"Mug,,{day(-days)},{day(until)},,5"))
+    assert found.quantity == {"Shop": level}
+
+
+def test_a_factor_that_was_wrong_does_not_lower_the_forecast_once_it_has_ended(ordered):
+    assert ordered(overrides=table(f"Mug,,{day(-30)},{day(-1)},,2")).quantity["Mug"] == 15
+
+
+def test_a_column_that_may_be_a_condition_raises_a_question(ordered):
+    found = ordered(overrides=f"item,date,factor,Category,Entered by / *,{day(0)},2,Home,Buying")
+    assert [question.column for question in found.questions] == ["Category"]
+
+
+def test_an_order_date_tells_an_older_order_from_todays_and_dates_its_spending(ordered):
+    lines_of = f"Item,Qty,Due,Order date / Mug,100,{day(3)},{day(-9)} / Jug,7,{day(9)},{day(0)}"
+    week = {"items": "Item,Unit cost / Mug,1 / Jug,2", "budget": 1000, "budget_period": "week"}
+    found = ordered(overrides=table(f"Mug,,{day(0)},,,,150"), open_orders=lines_of, **week)
+    assert found.quantity["Mug"] == 150
+    assert "14.00 of this week's budget" in found.notes

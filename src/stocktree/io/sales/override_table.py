@@ -2,20 +2,22 @@
 
 import datetime
 import math
+import re
 from collections.abc import Collection, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from stocktree._support.aliases import Array
 from stocktree.errors import InputError, listing, suggestion
 from stocktree.io.calendars.periods import Calendar
+from stocktree.io.tables.dates import states_months
 from stocktree.io.tables.keyed import KeyedTable
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.options import ReadOptions
 from stocktree.io.tables.schema import OVERRIDES
 from stocktree.io.tables.sheets import Source
-from stocktree.model.timeline import periods_between
+from stocktree.model.timeline import date_after, periods_between
 
 KINDS = ("forecast", "factor", "quantity")
 EVERY_ITEM = "*"
@@ -72,11 +74,22 @@ def read_overrides(
     """
     table = OverrideTable.read(source, OVERRIDES, options, nodes, items)
     if not table.fields.keys() & set(KINDS):
-        table.require("forecast")
+        table.refuse_misspellings(KINDS)
+        raise InputError(
+            f"{table.place} has no column forecast, factor or quantity. Give the demand or the order in units, or a "
+            "factor such as 1.2 for a rise of 20%."
+        )
+    _refuse_other_measures(table)
     if not planned:
         _require_only_item(table, items)
     numbers, reasons = table.number_fields([kind for kind in KINDS if kind in table.fields]), table.text_list("reason")
     firsts, lasts = (_times(table, field, past) for field in ("date", "until"))
+    if past.date(0):
+        labels = zip(table.text_list("date"), table.text_list("until"), strict=True)
+        lasts = [
+            _last_day(last or first, end or start)
+            for first, last, (start, end) in zip(firsts, lasts, labels, strict=True)
+        ]
     item_of = {row: item for item, rows in table.by_item.items() for row in rows}
     overrides = []
     for row in range(table.size):
@@ -89,11 +102,32 @@ def read_overrides(
             raise table.faults[row]
         place = table.row_name(row)
         if is_unknown:
-            raise InputError(f"{place}: {item_of[row]!r} gets no orders. {suggestion(item_of[row], planned)}")
+            raise InputError(
+                f"{place}: {item_of[row]!r} is unknown or has been replaced. {suggestion(item_of[row], planned)}"
+            )
         item = _item_meant(place, item_of[row], kind, planned)
         overrides.append(Override(item, table.nodes[row], kind, value, first, last, shares, reasons[row], place))
         _ask_if_doubtful(table, row, overrides[-1], past.size)
     return overrides
+
+
+def _refuse_other_measures(table: KeyedTable) -> None:
+    """Raise InputError for a figure that is a percentage, a change such as "+10", or in another unit such as cases."""
+    advice = "Give the demand or the order in units, or a factor such as 1.2 for a rise of 20%."
+    for kind in filter(table.fields.__contains__, KINDS):
+        c = table.fields[kind]
+        if re.search(r"%|\b(percent|pct|cases?|cartons?|box(es)?|packs?|pallets?)\b", table.header[c], re.IGNORECASE):
+            raise InputError(f"{table.place}: the unit of {table.header[c]!r} is not known. {advice}")
+        for row, text in enumerate(table.text_list(kind)):
+            if "%" in text or text.startswith("+"):
+                raise InputError(f"{table.cell(row, c)}: {text!r} could be a change or a new figure. {advice}")
+
+
+def _last_day(day: Any, label: str) -> Any:
+    """Return the last day of the month or the week that the label names, which begins on `day`, or else that day."""
+    if day and states_months([label]):
+        return date_after(day, "month", 1) - datetime.timedelta(1)
+    return day + datetime.timedelta(6) if day and re.fullmatch(r"\d{4}\W?W\d\d?", label, re.IGNORECASE) else day
 
 
 def _require_only_item(table: KeyedTable, known: Names) -> None:

@@ -21,6 +21,8 @@ class Due(NamedTuple):
     place: Callable[[], str]
     wait: int = 1
     """The periods until arrival if there is no date. With a date, 1 means on that date and 2 a period later."""
+    placed: datetime.date | None = None
+    """The day on which the order was placed, if a table says."""
 
 
 @dataclass

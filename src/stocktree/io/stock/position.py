@@ -52,6 +52,8 @@ class Position(NamedTuple):
     limits: dict[str, float]
     ordered_today: float
     """The part of `in_transit` that is due just when an order of today would be, and so is taken to be one."""
+    ordered_earlier: Sequence[tuple[int, float]] = ()
+    """The other open orders that have an order date or a due date: the periods since each, and its units."""
     limited_by: str = ""
     """The reason why the `max_shipment` in `limits` is lower than the tables state, such as "expiry"."""
 
@@ -96,6 +98,11 @@ def arguments_of(positions: dict[str, Position]) -> dict[str, Any]:
     return {field: by_name for field, by_name in arguments.items() if by_name}
 
 
+def ordered_today(positions: Mapping[str, Position]) -> dict[str, float]:
+    """Return the quantities that have already been ordered today, for the nodes that have any."""
+    return {name: position.ordered_today for name, position in positions.items() if position.ordered_today}
+
+
 def _position(holding: Holding, node: Node, dates: Dates, stated_lead_time: float | None) -> Position:
     """Return a node's position: unexpired stock net of what is owed, with arrivals and customer orders by period."""
     on_hand, expired, perishable = 0.0, 0.0, []
@@ -131,6 +138,11 @@ def _position(holding: Holding, node: Node, dates: Dates, stated_lead_time: floa
         unusable=holding.unusable + expired,
         limits=holding.limits,
         ordered_today=sum(due.quantity for due in arriving if _was_ordered_today(due, node, dates)),
+        ordered_earlier=[
+            (age, due.quantity)
+            for due in arriving
+            if (age := _age(due, node, dates)) is not None and age >= 0 and not _was_ordered_today(due, node, dates)
+        ],
     )
 
 
@@ -148,10 +160,22 @@ def _as_planned(due: Due, node: Node, dates: Dates, stated_lead_time: float | No
     return due._replace(date=date_after(dates.day, dates.length, periods))
 
 
-def _was_ordered_today(due: Due, node: Node, dates: Dates) -> bool:
-    """Return whether the goods are known to be due a whole lead time from now. Goods without a date could be older."""
+def _age(due: Due, node: Node, dates: Dates) -> int | None:
+    """Return the periods since the order was placed, by its order date or else a lead time before it is due."""
+    if due.placed and dates.start and dates.length:
+        return -periods_between(dates.start, dates.length, due.placed)
+    return _age_by_due_date(due, node, dates)
+
+
+def _age_by_due_date(due: Due, node: Node, dates: Dates) -> int | None:
+    """Return the part of the lead time that has passed for goods with a known date, and None for the others."""
     is_dated = bool(due.date and dates.start and dates.length)
-    return (is_dated or due.wait > 1) and dates.wait(due) + due.wait - is_dated == usual_lead_time(node)
+    return usual_lead_time(node) - (dates.wait(due) + due.wait - is_dated) if is_dated or due.wait > 1 else None
+
+
+def _was_ordered_today(due: Due, node: Node, dates: Dates) -> bool:
+    """Return whether the goods are known to be due a whole lead time from now, and have no earlier order date."""
+    return _age_by_due_date(due, node, dates) == 0 == _age(due, node, dates)
 
 
 def _counts(due: Due, node: Node, dates: Dates) -> bool:

@@ -212,7 +212,7 @@ OVERRIDES = TableSchema(
     sheets=("overrides", "corrections", "adjustments"),
     headers={
         "date": "period start start_date from from_date valid_from date_from day week month",
-        "until": "end end_date to to_date valid_to valid_until date_to until_date last_day",
+        "until": "end end_date to to_date valid_to valid_until date_to until_date last_day thru through valid_thru",
         "forecast": "new_forecast",
         "factor": "multiplier",
         "quantity": "order_quantity order_qty order",

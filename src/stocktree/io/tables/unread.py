@@ -37,11 +37,20 @@ def report_unread_columns(table: InputTable) -> None:
         column = UnreadColumn(table, c)
         if doubt := column.doubt():
             _ask(column, doubt)
+        elif table.schema.key == "overrides" and not _is_remark(table.header[c]):  # Planners add their own conditions.
+            _ask(column, Doubt("a condition on its row"))
         elif not is_descriptive(table.header[c]):
             unused.append(table.titles[c])
     if unused:
         message = f"not used: {listing(unused)}. If one matters, name it with --column FIELD=HEADER."
         table.notify("column-unused", message, "info")
+
+
+def _is_remark(title: str) -> bool:
+    """Return whether a header names free text, or who wrote a row and when."""
+    return is_descriptive(title) or bool(
+        re.search(r"\b(by|who|author|planner|user|created|entered)\b", words_of(title))
+    )
 
 
 def _ask(column: UnreadColumn, doubt: Doubt) -> None:

@@ -40,7 +40,7 @@ def add_built_ahead(rows: list[dict[str, Any]], decided: Decided, calendar: Cale
         limit, remedy = _LIMITS[cause]
         notify(
             "short-despite-building-ahead",
-            f"about {quantity(short)} of the forecast demand cannot reach {listing(nodes, 5)} in time because of "
+            f"about {quantity(short)} of this item's demand cannot reach {listing(nodes, 5)} in time because of "
             f"{limit}, even if all that is allowed is ordered from now on. The shortage is expected "
             f"{f'from {begins} to {ends}' if last > first else f'in {begins}'}. {remedy}",
         )

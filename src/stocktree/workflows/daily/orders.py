@@ -9,6 +9,7 @@ from stocktree._support.text import money
 from stocktree.engine.lanes.today import Loading
 from stocktree.errors import InputError
 from stocktree.io.calendars.today import Today
+from stocktree.io.stock.position import ordered_today
 from stocktree.io.tables.record import ask_about_unused_options, recording_tables
 from stocktree.model.sharing import Sharing
 from stocktree.notices import notify, with_notices
@@ -117,7 +118,7 @@ class _Job(NamedTuple):
             decide_fresh(planned, stocked.to_decide_from(planned), self.stock_file, fixed)
             for planned, fixed in zip(plans, fixed_quantities(stocked.item, plans), strict=True)
         ]
-        ordered = stocked.ordered_today  # A tree on a lane is netted once the lanes are loaded.
+        ordered = ordered_today(stocked.positions)  # A tree on a lane is netted once the lanes are loaded.
         return [tree if tree.planned.echelons else net_of_todays_orders([tree], [ordered])[0] for tree in trees]
 
     def explained(self, named: _NamedItem, trees: list[Decided]) -> dict[str | None, ItemResult]:
@@ -135,8 +136,8 @@ def _on_lanes(
     Return the items' results, the loading, and the part of the budget that had already been spent.
     """
     stage = LaneStage(pool.map(job.decided, items.items()), job.sharing, settings.spent)
-    ordered = {name: item.value[1].ordered_today for name, item in items.items() if item.value}
-    loading = stage.best(settings.time_limit, ordered=ordered)
+    positions = {name: item.value[1].positions for name, item in items.items() if item.value}
+    loading = stage.best(settings.time_limit, positions=positions)
     stage.report()
     if settings.spent is not None:
         notify("spent-as-stated", f"{money(settings.spent)} of the budget has been spent, as the settings say.", "info")

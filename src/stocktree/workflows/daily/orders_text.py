@@ -113,7 +113,7 @@ def vendor_cells(order: PurchaseOrder) -> list[str]:
 
 def may_order(row: Mapping[str, Any]) -> bool:
     """Return whether today is an order day for the row's node. A node whose maximum order is 0 counts as having one."""
-    return bool(row["order_day"] or row["limited_by"] == "max order 0")
+    return bool(row["order_day"] or row["override"] or row["limited_by"] == "max order 0")
 
 
 def warning_of(row: Mapping[str, Any], calendar: Calendar) -> str:

@@ -26,7 +26,7 @@ from stocktree.model.units import on_grid
 from stocktree.notices import notify
 from stocktree.workflows.stages.horizon import forecast_horizon
 from stocktree.workflows.stages.inputs import Item, with_known_demand
-from stocktree.workflows.stages.overrides import with_overrides
+from stocktree.workflows.stages.overrides import with_overrides, without_past_overrides
 
 _FEW_PERIODS = 8
 _UNHEARD_OF = 3
@@ -95,7 +95,7 @@ def forecast_trees(item: Item) -> list[ForecastTree]:
         future = forecast.since(first).only(with_sd)
         horizon = horizon or future.calendar.size
     if stores:
-        values = without_one_offs(sales, item.one_offs).at(stores).values
+        values = without_past_overrides(item, without_one_offs(sales, item.one_offs).at(stores))
         given = None if forecast is None else _aligned(forecast, first, stores, len(values))
         past = Past(stores, values, sales.calendar.length, given, _events_at(item, stores), item.priors)
         goes_on = horizon is None

@@ -11,6 +11,7 @@ from stocktree.engine.lanes.today import STUCK, Loading, inventory_state_of, loa
 from stocktree.engine.lanes.top_up import top_up_tables
 from stocktree.engine.rationing.rationer import Rationer
 from stocktree.errors import listing
+from stocktree.io.stock.position import Position, ordered_today
 from stocktree.model.sharing import Sharing
 from stocktree.notices import notify, quietly
 from stocktree.policy.plan.plan import Plan
@@ -58,12 +59,12 @@ class LaneStage:
         time_limit: float | None = None,
         *,
         appraises: bool = True,
-        ordered: Mapping[Any, Mapping[str, float]] | None = None,
+        positions: Mapping[Any, Mapping[str, Position]] | None = None,
     ) -> Loading | None:
         """Load the lanes at the least expected cost, update `outcomes`, and return the loading, or None without lanes.
 
         HiGHS may spend `time_limit` seconds on improving the loads or proving them optimal. `appraises` also computes
-        what another truck or more budget would save. `ordered` holds what has been ordered today, by item and node.
+        what another truck or more budget would save. `positions` holds the open orders, by item and node.
         """
         if (joint := self._joint) is None:
             return None
@@ -75,8 +76,9 @@ class LaneStage:
                     tree.planned._replace(plan=plan, rationer=Rationer(plan)), tree.stock, fixed=tree.fixed
                 )
             trees[place] = again._replace(limited_by=tree.limited_by)
-        todays = [(ordered or {}).get(name, {}) for name, _ in self._places()]
-        before_today, self.spent = money_spent(joint, trees, todays, self._stated)
+        by_tree = [(positions or {}).get(name, {}) for name, _ in self._places()]
+        todays = list(map(ordered_today, by_tree))
+        before_today, self.spent = money_spent(joint, by_tree, self._stated)
 
         def load(some: Sequence[Decided], spent: float, **options: Any) -> Loading:
             alone, fixed = [tree.decision for tree in some], [tree.fixed for tree in some]

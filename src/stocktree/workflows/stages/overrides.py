@@ -8,10 +8,38 @@ from stocktree._support.aliases import Array
 from stocktree.errors import InputError
 from stocktree.forecasting.moments import Moments
 from stocktree.forecasting.network import Outlook
+from stocktree.io.sales.item_sales import Sales
 from stocktree.io.sales.override_table import EVERY_ITEM, Override
 from stocktree.io.sales.user_forecast import Forecast
 from stocktree.model.node import Node
 from stocktree.workflows.stages.inputs import Item
+
+_PASSING = {"day": 14, "week": 4, "month": 2, None: 4}
+"""The number of periods for which an override is taken to concern something that will pass."""
+
+
+def without_past_overrides(item: Item, sales: Sales) -> Array:
+    """Return the sales by [period, store] from which the forecast before overrides is made.
+
+    Sales under an override are not the usual ones, so its first periods are unknown, and so are all those of a factor
+    that has ended. While a factor lasts the later sales are divided by it, so that the forecast goes on learning.
+    """
+    today, stores = sales.values.shape
+    factors, is_covered = np.ones((today + 1, stores)), np.zeros((today + 1, stores), bool)
+    past = [each for each in item.overrides if each.kind != "quantity" and each.first <= today]
+    columns = {each: np.isin(sales.stores, list(stores_under(each.node, item.spec.nodes))) for each in past}
+    for override in sorted(past, key=lambda each: (each.item != EVERY_ITEM, -columns[each].sum())):
+        cover = np.outer(override.cover(0, today + 1), columns[override])
+        factors = np.where(cover > 0, 1 + (override.value - 1) * cover * (override.kind == "factor"), factors)
+        is_covered |= cover > 0
+    if not is_covered[:today].any():
+        return sales.values
+    periods = np.arange(today + 1)[:, None]
+    lasted = periods - np.maximum.accumulate(np.where(is_covered, -1, periods))
+    has_ended = ~np.logical_and.accumulate(is_covered[::-1])[::-1]
+    is_unknown = (is_covered & ((lasted <= _PASSING[sales.calendar.length]) | (has_ended & (factors != 1))))[:today]
+    is_unknown &= ((sales.values > 0) & ~is_unknown).any(axis=0)  # A new store has no other sales to go by.
+    return np.asarray(sales.values / np.where(is_unknown | (factors[:today] == 0), np.nan, factors[:today]))
 
 
 def with_overrides(

@@ -64,7 +64,7 @@ def _report(names: Sequence[str]) -> None:
     notify(
         "ordered-today",
         f"open orders that are due a whole lead time from now were taken to be today's, so less or nothing more goes "
-        f"to {listing(names)} today. If they were placed earlier, check the lead times.",
+        f"to {listing(names)} today. If they were placed earlier, give their order_date.",
     )
 
 

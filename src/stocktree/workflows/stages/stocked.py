@@ -40,11 +40,6 @@ class StockedItem(NamedTuple):
     """For each item that this one replaces, the part of `positions` that is stock of that older item."""
     may_be_sold_out: list[str]
 
-    @property
-    def ordered_today(self) -> dict[str, float]:
-        """The quantities that have already been ordered today, for the nodes that have any."""
-        return {name: position.ordered_today for name, position in self.positions.items() if position.ordered_today}
-
     def usable(self, planned: TodaysPlan) -> tuple[dict[str, Position], dict[str, float]]:
         """Return one tree's positions without the stock that is forecast to expire unsold, and that stock by node."""
         arrays, policy = planned.solution.arrays, planned.solution.policy
