@@ -47,7 +47,8 @@ def projection_frame(
         names = [name for tree in trees for name in tree.names]
         listed = [row["name"] for row in catalogue.listing.in_file_order(item, [{"name": name} for name in names])]
         labels += [(item or "", name) for name in listed]
-        blocks.append(figures[..., pd.Index(names).get_indexer(listed)].swapaxes(1, 2).reshape(len(_FIGURES), -1))
+        column = {name: j for j, name in enumerate(names)}
+        blocks.append(figures.take([column[name] for name in listed], axis=2).swapaxes(1, 2).reshape(len(_FIGURES), -1))
     times = (calendar.size + spans[by]).tolist()
     dates = np.array([calendar.date(t) or calendar.first_number + t for t in times])
     item, name = np.array(labels, object).reshape(-1, 2).repeat(len(dates), axis=0).T
