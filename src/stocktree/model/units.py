@@ -38,6 +38,8 @@ def to_quantity(cells: Any, unit: float) -> Any:
 
 def decimal_places(values: Array) -> int:
     """Return the fewest decimal places that represent all the values, but at most `_FINEST_DECIMAL`."""
+    if (values == np.rint(values)).all():  # This usual case is far quicker to test.
+        return 0
     return next((places for places in range(_FINEST_DECIMAL) if on_grid(values, 10.0**-places).all()), _FINEST_DECIMAL)
 
 

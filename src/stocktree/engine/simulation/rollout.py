@@ -9,12 +9,13 @@ from stocktree._support.aliases import Array, PeriodNodeArray
 from stocktree.engine.rationing.projection import ExpectedPath, Flow, Start
 from stocktree.engine.simulation.revisions import Revisions
 from stocktree.engine.simulation.sampling import Sampler
-from stocktree.notices import quietly
 from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.plan.policy import Policy
 
 _TAIL = 0.1
 """The probability that the stock is below its range, and also that it is above."""
+_DRAWN_AT_ONCE = 8
+"""The periods whose demand is drawn in one call. On lanes, all items hold their draws at the same time."""
 _DRAWS = 8
 """A period's risk is measured with the demands of this many paths on each path's stock, which lowers the noise."""
 
@@ -26,15 +27,14 @@ class Rollout:
     """
 
     def __init__(
-        self, start: Start, policy: Policy, revisions: Revisions, periods: int, rng: np.random.Generator
+        self, start: Start, flows: Flows, policy: Policy, revisions: Revisions, periods: int, rng: np.random.Generator
     ) -> None:
         """Prepare the expected path, and as many random ones as `revisions` has."""
         self._revisions, paths = revisions, revisions.paths
         engine, arrays = start.engine, start.engine.arrays
         self.start, self._rows, self._paths, self._rng = start, arrays.time.rows(periods), paths, rng
         self._expected = ExpectedPath(start, arrays.own_mean_demand, periods)
-        with quietly():  # The plan has issued these notices.
-            self._sampler = Sampler(Flows(arrays), policy)
+        self._sampler = Sampler(flows, policy)
         on_hand, due = np.floor(start.on_hand + 1e-9), np.rint(start.due)
         opening = core.InventoryState(engine.network, on_hand, due, firm_dates=True)
         self._random = core.Lockstep(engine.network, opening, core.Measures(), paths, 0)
@@ -62,8 +62,10 @@ class Rollout:
         """Play period t with the shipments by [path, node], and with the transfers of the latest decision."""
         arrays = self.start.engine.arrays
         self._flows.append(self._expected.play(t, shipped[0]))
-        row, paths = int(self._rows[t]), self._sampler.draw_rows(self._rows[t : t + 1], self._paths, self._rng)
-        drawn, returns, delays = (events[:, 0] for events in paths[:3])
+        if t % _DRAWN_AT_ONCE == 0:
+            self._drawn = self._sampler.draw_rows(self._rows[t : t + _DRAWN_AT_ONCE], self._paths, self._rng)
+        row = int(self._rows[t])
+        drawn, returns, delays = (np.ascontiguousarray(events[:, t % _DRAWN_AT_ONCE]) for events in self._drawn[:3])
         demands = self._revisions.scaled(drawn[self._draws_by_path], self._rng)
         self._revisions.revise(row, drawn)
         stock, short = self._random.step(row, t, shipped[1:], demands[0], returns, delays)

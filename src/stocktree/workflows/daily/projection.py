@@ -24,6 +24,7 @@ from stocktree.io.stock.position import arguments_of
 from stocktree.model.sharing import Sharing
 from stocktree.model.transfers import Transfer
 from stocktree.notices import notify, quietly
+from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.plan.plan import Plan
 from stocktree.policy.plan.solution import Solution
 from stocktree.workflows.daily.purchases import purchase_line
@@ -35,8 +36,8 @@ from stocktree.workflows.stages.load_lanes import lanes_over_time
 from stocktree.workflows.stages.plan import TodaysPlan, todays_plans
 from stocktree.workflows.stages.stocked import StockedCatalogue, StockedItem
 
-_PATHS, _PATHS_ON_LANES = 100, 50
-"""The numbers of random paths. Loading the lanes makes each path far slower."""
+_PATHS = 59
+"""The number of random paths. With 59, the sixth lowest and the sixth highest are the 10th and 90th percentiles."""
 _DECIMALS = 9
 
 
@@ -159,7 +160,7 @@ class _ProjectionJob(NamedTuple):
         """Return the projection of a tree that shares no lane."""
         stock = arguments_of(tree.stocked.to_decide_from(tree.planned))
         tree = tree._replace(planned=building_ahead(tree.planned, stock))
-        rollout = self._rollout(tree, _PATHS)
+        rollout = self._rollout(tree)
         rollout.play_today()
         for t in range(1, self.periods):
             rollout.play(t, rollout.decide(t)[-1])
@@ -174,19 +175,19 @@ class _ProjectionJob(NamedTuple):
         waiting = {name: [tree for tree in trees if isinstance(tree, _Planned)] for name, trees in items.items()}
         plans = {name: [tree.planned for tree in trees] for name, trees in waiting.items()}
         with quietly():
-            lanes, places = lanes_over_time(plans, self.sharing, 1 + _PATHS_ON_LANES, spent)
+            lanes, places = lanes_over_time(plans, self.sharing, 1 + _PATHS, spent)
         if lanes is None:
             return done
         trees = [
             waiting[name][k].following(solution) for (name, k), solution in zip(places, lanes.solutions, strict=True)
         ]
-        rollouts = [self._rollout(tree, _PATHS_ON_LANES) for tree in trees]
+        rollouts = [self._rollout(tree) for tree in trees]
         play_on_lanes(lanes, rollouts, self.periods)
         for (name, _), tree, rollout in zip(places, trees, rollouts, strict=True):
             done[name].append(self._finished(tree, rollout))
         return done
 
-    def _rollout(self, tree: _Planned, paths: int) -> Rollout:
+    def _rollout(self, tree: _Planned) -> Rollout:
         """Return the tree's paths at the start of today."""
         planned, stocked, (shipments, transfers, next_orders), gains = tree
         arrays = planned.solution.arrays
@@ -195,8 +196,12 @@ class _ProjectionJob(NamedTuple):
         start = Start(planned.rationer, arguments_of(stocked.usable(planned)[0]), shipments, transfers, limits)
         # The seed depends on the names, so that an item's result does not depend on which others are projected.
         key = zlib.crc32(repr((planned.plan.network.item, arrays.names[0])).encode())
-        revisions = Revisions(planned.solution, gains, rises_between(planned.next_orders, next_orders), paths)
-        return Rollout(start, planned.solution.policy, revisions, self.periods, np.random.default_rng((self.seed, key)))
+        with quietly():  # The plan has issued these notices.
+            flows = planned.flows or Flows(arrays)
+        revisions = Revisions(planned.solution, gains, rises_between(planned.next_orders, next_orders), _PATHS)
+        return Rollout(
+            start, flows, planned.solution.policy, revisions, self.periods, np.random.default_rng((self.seed, key))
+        )
 
     def _finished(self, tree: _Planned, rollout: Rollout) -> ProjectedTree:
         """Return the projection of a tree whose periods have all been played."""

@@ -17,6 +17,7 @@ from stocktree.engine.simulation.revisions import NextOrder, next_orders
 from stocktree.model.network_arrays import NetworkArrays, rough_arrays
 from stocktree.model.node import has_shipment_limit
 from stocktree.model.sharing import Sharing
+from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.plan.plan import Plan, solution_of
 from stocktree.policy.plan.solution import Solution
 from stocktree.solvers.planning.solve import plan_to_act_on
@@ -43,6 +44,8 @@ class TodaysPlan(NamedTuple):
     """What the nodes need in the coming months, if any of them has a limit."""
     built_ahead: PeriodNodeArray | None = None
     """The units by which the plan's levels have been raised for a later peak."""
+    flows: Flows | None = None
+    """The distributions of demand, which are large. They are kept only for a projection that stays on its worker."""
 
     @property
     def solution(self) -> Solution:
@@ -76,8 +79,9 @@ def _todays_plan(tree: ForecastTree, effort: float, seed: int, sharing: Sharing)
     ):
         far = rough_arrays(tree.long_range) if tree.long_range else None
         needs = needs_of(solution, far, tree.goods.limits)
+    flows = solution.decomposition.flows if tree.gains and not echelons else None
     demand, coming = customers_demand(solution), next_orders(solution)
-    return TodaysPlan(plan, Rationer(plan), demand, from_events, from_overrides, echelons, coming, needs)
+    return TodaysPlan(plan, Rationer(plan), demand, from_events, from_overrides, echelons, coming, needs, flows=flows)
 
 
 def _by_node(by_store: Mapping[str, Array], arrays: NetworkArrays) -> PeriodNodeArray:
