@@ -207,6 +207,10 @@ def test_a_factor_that_was_wrong_does_not_lower_the_forecast_once_it_has_ended(o
     assert ordered(overrides=table(f"Mug,,{day(-30)},{day(-1)},,2")).quantity["Mug"] == 15
 
 
+def test_a_table_without_rows_changes_nothing(ordered):
+    assert ordered(overrides=table()).quantity == {"Mug": 15, "Jug": 10}
+
+
 def test_a_column_that_may_be_a_condition_raises_a_question(ordered):
     found = ordered(overrides=f"item,date,factor,Category,Entered by / *,{day(0)},2,Home,Buying")
     assert [question.column for question in found.questions] == ["Category"]

@@ -11,6 +11,7 @@ import numpy as np
 from stocktree._support.aliases import Array
 from stocktree.errors import InputError, listing, suggestion
 from stocktree.io.calendars.periods import Calendar
+from stocktree.io.tables.cell_table import NoRows
 from stocktree.io.tables.dates import states_months
 from stocktree.io.tables.keyed import KeyedTable
 from stocktree.io.tables.names import Names
@@ -72,7 +73,10 @@ def read_overrides(
     `items` holds the spellings of all known items, and `planned` the names of those that get orders. `past` is the
     calendar of the history up to today. A past row for an item or a location that no longer exists is left out.
     """
-    table = OverrideTable.read(source, OVERRIDES, options, nodes, items)
+    try:
+        table = OverrideTable.read(source, OVERRIDES, options, nodes, items)
+    except NoRows:
+        return []
     if not table.fields.keys() & set(KINDS):
         table.refuse_misspellings(KINDS)
         raise InputError(
