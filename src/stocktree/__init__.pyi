@@ -34,6 +34,7 @@ from .model.demand import Poisson as Poisson
 from .model.demand import Table as Table
 from .model.demand import Uniform as Uniform
 from .model.echelon_cost import EchelonCost as EchelonCost
+from .model.express import Express as Express
 from .model.joint_demand import JointDemand as JointDemand
 from .model.lane import Lane as Lane
 from .model.network import Network as Network

@@ -14,6 +14,7 @@ from stocktree.model.graphs import instance_of
 from stocktree.model.joint_demand import JointDemand
 from stocktree.model.node import SHORTAGE_FIELDS, Node, has_stock_limits
 from stocktree.model.ordering import OrderingRules
+from stocktree.model.shelf_life import require_saleable
 from stocktree.model.timeline import ENDINGS, LENGTHS, DateLike, Timeline, as_date
 from stocktree.model.tree import supply_tree
 from stocktree.model.units import choose_unit
@@ -37,6 +38,8 @@ class Settings(TypedDict, total=False):
     item: str | None
     weight: float | None
     volume: float | None
+    shelf_life: int | None
+    waste_cost: float
 
 
 class NetworkChanges(Settings, total=False):
@@ -70,6 +73,9 @@ class Network:
         item: The name of the item that is stocked. `read_stock` then refuses the stock of another item.
         weight: The weight of a quantity of 1, for loading the trucks of a `Lane`.
         volume: The volume of a quantity of 1, for loading the trucks of a `Lane`.
+        shelf_life: The number of periods in which a unit can be sold, counted from its arrival at the root, or from
+            its assembly. It expires after the demand of its last period.
+        waste_cost: The cost of each unit that expires, on top of its purchase price.
 
     Raises:
         InputError: If the nodes do not form a tree, no node has demand, or a list does not fit the horizon.
@@ -99,6 +105,8 @@ class Network:
     item: str | None
     weight: float | None
     volume: float | None
+    shelf_life: int | None
+    waste_cost: float
     _time: Timeline = field(compare=False)
     _given_unit: float | None = field(compare=False)
     _graph: "nx.DiGraph[str]" = field(compare=False)
@@ -119,6 +127,8 @@ class Network:
         item: str | None = None,
         weight: float | None = None,
         volume: float | None = None,
+        shelf_life: int | None = None,
+        waste_cost: float = 0,
         **unknown: Never,
     ) -> None:
         check.known_fields(unknown, SETTINGS)
@@ -140,6 +150,8 @@ class Network:
             item=None if item is None else check.text("item", item),
             weight=None if weight is None else check.amount("weight", weight),
             volume=None if volume is None else check.amount("volume", volume),
+            shelf_life=None if shelf_life is None else check.whole("shelf_life", shelf_life, 1, check.MAX_HORIZON),
+            waste_cost=check.amount("waste_cost", waste_cost),
             _given_unit=None if unit is None else check.number("unit", unit),
         )
         if self._given_unit is not None and self._given_unit < 1e-12:
@@ -292,7 +304,8 @@ class Network:
                     raise InputError(
                         "it has a capacity, but ships to no other node. Give max_shipment to limit what it gets."
                     )
-                if node.order_days and (self.period is None or (self.period == "day" and self.start is None)):
+                has_order_days = node.order_days or (node.express and node.express.order_days)
+                if has_order_days and (self.period is None or (self.period == "day" and self.start is None)):
                     raise InputError(
                         "order_days needs to know the weekdays. Give period 'day' and a start, or dated sales."
                     )
@@ -300,13 +313,27 @@ class Network:
             message = f"a period is a {self.period}, so the order_days of {listing(named)} have no effect."
             notify("order-days-ignored", message)
         self._check_components(joint)
-        if any(node.pack_size is not None or node.max_shipment is not None for node in self.nodes):
+        self._check_shelf_life(joint)
+        if any(node.pack_size is not None or node.max_shipment is not None or node.express for node in self.nodes):
             OrderingRules.from_nodes(self._from_root, self.unit, self._time, np.arange(self._time.periods))
+
+    def _check_shelf_life(self, joint: Mapping[str, None]) -> None:
+        """Raise InputError if goods expire on the way, and issue a notice for fields that need a shelf life."""
+        if self.shelf_life is not None:
+            sells = [node.demand is not None or node.name in joint for node in self._from_root]
+            require_saleable(self._from_root, sells, self.shelf_life)
+        elif self.waste_cost:
+            notify("field-without-effect", "the waste_cost has no effect, since there is no shelf_life.", "info")
 
     def _check_components(self, joint: Mapping[str, None]) -> None:
         """Raise InputError if a component is a repair site, or is among `joint`, the nodes with joint demand."""
         product = max((j for j, node in enumerate(self._from_root) if node.components), default=0)
         parts = {node.name for node in self._from_root[:product]}
+        if fast := [node.name for node in self._from_root[:product] if node.express]:
+            raise InputError(
+                f"{listing(fast)} is a component, so it cannot have an express source. Give one to the finished "
+                "product, or use the faster source as the usual one."
+            )
         repairing = {site for node in self.nodes for site, _ in node.repaired_at}
         if barred := sorted(parts & {*joint, *repairing}):
             raise InputError(
@@ -385,6 +412,8 @@ def _check_lengths(node: Node, horizon: int | None) -> None:
         value = getattr(node, name)
         if value is not None and not isinstance(value, float):
             _check_length(name, len(value) if isinstance(value, tuple) else value._periods(), horizon)
+    if node.express and isinstance(node.express.max_shipment, tuple):
+        _check_length("the express max_shipment", len(node.express.max_shipment), horizon)
 
 
 def _check_length(name: str, length: int | None, horizon: int | None) -> None:

@@ -13,7 +13,7 @@ from stocktree._support.system import require_memory
 from stocktree.errors import InputError
 from stocktree.model.demand import outline_of
 from stocktree.model.network import Network, require_network
-from stocktree.model.node import Node, has_stock_limits, lead_time_chances, longest_lead_time
+from stocktree.model.node import Node, express_source, has_stock_limits, lead_time_chances, longest_lead_time
 from stocktree.model.ordering import OrderingRules, days_between_orders, review_cycle
 from stocktree.model.shortage import Shortage, shortage_cost
 from stocktree.model.supply import Supply
@@ -66,6 +66,35 @@ class NetworkArrays:
         local_position = [stock + sum(due) for stock, due in zip(self.on_hand, self.pipeline, strict=True)]
         self.opening_position = [int(position) for position in self.supply.positions(np.array(local_position, float))]
         self.ordering = self.rules_in(np.arange(self.periods))
+        self.shelf_life, self.waste_cost = network.shelf_life, network.waste_cost * unit
+        self.express = {j: node.express for j, node in enumerate(nodes) if node.express}
+        """The express sources by node. Their costs are per quantity of 1, and not per unit."""
+
+    @cached_property
+    def express_rules(self) -> OrderingRules:
+        """The ordering rules of the express sources, with a column for each entry of `express`, which must have one."""
+        sources = [express_source(self.nodes[j]) for j in self.express]
+        return OrderingRules.from_nodes(sources, self.unit, self.time, np.arange(self.periods))
+
+    @property
+    def has_expiry_or_express(self) -> bool:
+        """Whether the network has a shelf life or an express source, so that the recursion is only a starting point."""
+        return self.shelf_life is not None or bool(self.express)
+
+    @cached_property
+    def newest_first(self) -> NodeArray:
+        """For each node, the share of its customers who take the newest unit. It is 0 without a shelf life."""
+        return np.array([node.newest_first for node in self.nodes]) * self.has_customers * bool(self.shelf_life)
+
+    @cached_property
+    def random_choices(self) -> list[int]:
+        """The nodes at which some customers take the newest unit and others the oldest."""
+        return list(np.flatnonzero(self.newest_first % 1).tolist())
+
+    @property
+    def random_columns(self) -> int:
+        """How many uniform random numbers a period needs: one for each random lead time, then for `random_choices`."""
+        return len(self.random_lead_times) + len(self.random_choices)
 
     def rules_in(self, periods: Array) -> OrderingRules:
         """Return the ordering rules for the given periods, which are counted from 0.
@@ -112,8 +141,9 @@ class NetworkArrays:
 
     @cached_property
     def is_beyond_paper(self) -> bool:
-        """Whether the network has what Clark and Scarf leave out: binding rules, random lead times or lost sales."""
-        return bool(self.rules_can_bind or self.random_lead_times or any(self.shortage.loses))
+        """Whether the network has what Clark and Scarf leave out, such as binding rules or lost sales."""
+        has_more = self.random_lead_times or any(self.shortage.loses) or self.has_expiry_or_express
+        return bool(self.rules_can_bind or has_more)
 
     @cached_property
     def rules_can_bind(self) -> bool:
@@ -254,7 +284,8 @@ class NetworkArrays:
     @property
     def charges_closing_stock(self) -> bool:
         """Whether the horizon continues, and the future cost of the closing stock follows from positions alone."""
-        return self.time.continues and not (self.random_lead_times or self.supply.product or any(self.shortage.loses))
+        needs_more = self.random_lead_times or self.supply.product or any(self.shortage.loses)
+        return self.time.continues and not (needs_more or self.has_expiry_or_express)
 
 
 def rough_arrays(network: Network) -> NetworkArrays:

@@ -13,6 +13,7 @@ from stocktree.model import rule_fields
 from stocktree.model.demand import Demand
 from stocktree.model.demand_schema import DemandLike, as_demand, report_truncation
 from stocktree.model.echelon_cost import EchelonCost
+from stocktree.model.express import Express, as_express
 from stocktree.model.lead_times import checked_lead_time, lead_time_pmf
 
 SHORTAGE_FIELDS = ("backorder_cost", "service_level", "fill_rate", "lost_sale_cost")
@@ -64,6 +65,8 @@ class NodeChanges(TypedDict, total=False):
     min_stock: float
     max_stock: float | None
     transfer_cost: float | None
+    newest_first: float
+    express: Express | Mapping[str, Any] | None
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -115,6 +118,9 @@ class Node:
         max_stock: The highest inventory position to which a shipment may raise a store, such as its shelf space.
         transfer_cost: The cost per unit of sending stock on hand to another node with the same supplier. Without
             it, this node sends no transfers.
+        newest_first: With a shelf life, the share of the node's customers who take the newest unit, from 0 to 1. The
+            others take the oldest.
+        express: A second, faster source outside the network, as an `Express` or a mapping of its arguments.
 
     Raises:
         InputError: If a field is missing, unknown or out of range.
@@ -155,6 +161,8 @@ class Node:
     min_stock: float
     max_stock: float | None
     transfer_cost: float | None
+    newest_first: float
+    express: Express | None
 
     def __init__(
         self,
@@ -189,6 +197,8 @@ class Node:
         min_stock: float = 0,
         max_stock: float | None = None,
         transfer_cost: float | None = None,
+        newest_first: float = 0,
+        express: Express | Mapping[str, Any] | None = None,
         **unknown: Never,
     ) -> None:
         name = check.text("a node's name", name)
@@ -226,6 +236,8 @@ class Node:
                 min_stock=check.amount("min_stock", min_stock),
                 max_stock=_finite_amount("max_stock", max_stock),
                 transfer_cost=_finite_amount("transfer_cost", transfer_cost),
+                newest_first=check.amount("newest_first", newest_first),
+                express=as_express(express),
             )
             self._check()
 
@@ -255,6 +267,13 @@ class Node:
             raise InputError("it has both order_days and a review_period or first_review. Keep one of them.")
         if self.price_breaks and (self.supplier or self.components):
             raise InputError("it has price_breaks, but does not buy from outside. Put them on the root.")
+        if self.newest_first > 1:
+            raise InputError(f"newest_first is {self.newest_first:g}. Give a share from 0 to 1, such as 0.3.")
+        if self.express and self.express.lead_time >= usual_lead_time(self):
+            raise InputError(
+                f"the express lead_time is {self.express.lead_time}, which is no shorter than the usual one, "
+                f"{usual_lead_time(self)}. Give a shorter one, exchange the two sources, or remove the express source."
+            )
         for field in ("min_stock", "pack_size", "min_shipment") if self.max_stock else ():
             if (least := getattr(self, field) or 0) > (self.max_stock or 0):
                 raise InputError(f"{field} is {least:g}, which is above max_stock, {self.max_stock:g}. Change one.")
@@ -341,6 +360,12 @@ def inputs_of(node: Node) -> tuple[tuple[str, int], ...]:
 def has_shipment_limit(node: Node) -> bool:
     """Return whether the node has a `max_shipment` or a `capacity`."""
     return node.max_shipment is not None or node.capacity is not None
+
+
+def express_source(node: Node) -> Node:
+    """Return a node that stands for this one's express source, so that its rules can be read like any node's."""
+    assert node.express is not None
+    return Node(f"{node.name} (express)", holding_cost=0, **vars(node.express))
 
 
 def has_stock_limits(node: Node) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from stocktree._support.aliases import Array, NodeArray, PeriodNodeArray
 from stocktree.errors import InputError
-from stocktree.model.node import Node
+from stocktree.model.node import Node, express_source
 from stocktree.model.rule_fields import WEEKDAYS
 from stocktree.model.timeline import Timeline
 from stocktree.model.units import on_grid, whole_units
@@ -36,6 +36,8 @@ class OrderingRules(NamedTuple):
     """Whether each node has a rule that the Clark–Scarf model lacks."""
     overridden: NodeArray
     """Whether a caller has changed a limit of the node, so that the plan's reorder point does not allow for it."""
+    express_most: PeriodNodeArray
+    """The largest express order, which is 0 without an express source and in periods in which it takes no orders."""
 
     @classmethod
     def from_nodes(cls, nodes: Sequence[Node], unit: float, time: Timeline, periods: Array) -> "OrderingRules":
@@ -58,7 +60,18 @@ class OrderingRules(NamedTuple):
         binds = (least > 1) | (most < np.inf).any(axis=0) | (setup > 0) & (np.arange(len(nodes)) > 0)
         binds[0] |= bool(len(breaks))
         binds[reviewed] |= time.continues  # The days without orders may all lie after the horizon.
-        return cls(setup, pack, least, most, whole_units(capacity, unit), breaks, binds, np.zeros(len(nodes), bool))
+        express_most = np.zeros((1, len(nodes)))
+        if fast := [j for j, node in enumerate(nodes) if node.express]:
+            limits = cls.from_nodes([express_source(nodes[j]) for j in fast], unit, time, periods).most
+            express_most = np.zeros((len(limits), len(nodes)))
+            express_most[:, fast] = limits
+        overridden = np.zeros(len(nodes), bool)
+        return cls(setup, pack, least, most, whole_units(capacity, unit), breaks, binds, overridden, express_most)
+
+    def on(self, day: int) -> "OrderingRules":
+        """Return the rules of one day, with new tables of a single row."""
+        tables = ("most", "capacity", "express_most")
+        return self._replace(**{name: getattr(self, name).take([day], axis=0, mode="wrap") for name in tables})
 
     def allow(self, nodes: Sequence[int], day: int, shipped: NodeArray) -> bool:
         """Return whether the quantities `shipped` to these nodes all obey their pack sizes and limits on `day`."""
@@ -127,6 +140,7 @@ def days_between_orders(node: Node, length: str | None) -> int:
 
 def review_cycle(nodes: Sequence[Node], time: Timeline) -> int:
     """Return the number of periods after which the order days of all the nodes repeat together."""
+    nodes = [*nodes, *(express_source(node) for node in nodes if node.express and node.express.order_days)]
     return math.lcm(*(7 if node.order_days else node.review_period for node in nodes if has_order_days(node, time)))
 
 

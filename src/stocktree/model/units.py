@@ -53,6 +53,7 @@ def choose_unit(nodes: Sequence[Node], joint: JointDemand | None, given_unit: fl
         return given_unit
 
     packs = [node.pack_size for node in nodes if node.pack_size]
+    packs += [node.express.pack_size for node in nodes if node.express and node.express.pack_size]
     decimals = decimal_places(np.concatenate([stock, packs, *atoms]))
     for demand in demands:
         if demand.continuous:

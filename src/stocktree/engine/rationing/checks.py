@@ -123,7 +123,8 @@ class Limits(NamedTuple):
         if self.are_none():
             return rules
         row, unit, span = arrays.time.row(period), arrays.unit, slice(nodes[0], nodes[-1] + 1)
-        most, capacity = (table[row % len(table), None].copy() for table in (rules.most, rules.capacity))
+        rules = rules.on(row)
+        most, capacity = rules.most, rules.capacity
         pack, least, names = rules.pack.copy(), rules.least.copy(), arrays.names[span]
         stated = [column[min(row, len(column) - 1), span] for column in arrays.stated_limits]
         given = [

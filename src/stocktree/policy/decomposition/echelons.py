@@ -32,6 +32,7 @@ class Echelons:
         self.shortage = self._as_backorders() if any(arrays.shortage.loses) else arrays.shortage.cost
         self.is_relaxation = not any(arrays.shortage.loses) and not arrays.shortage.unserved_losses
         """Whether the adapted problem relaxes the real one, so that the recursion's total is a lower bound."""
+        self.is_relaxation &= not arrays.has_expiry_or_express
         self.is_relaxation &= arrays.charges_closing_stock or not arrays.time.continues
         self.is_relaxation &= bool(arrays.transfers.least_price.min() >= 0)
         self.is_tight_on_a_chain = not arrays.rules_can_bind

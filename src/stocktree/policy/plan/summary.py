@@ -87,11 +87,13 @@ def _why_no_bound(arrays: NetworkArrays) -> str:
 
 
 def beyond_paper(arrays: NetworkArrays) -> str:
-    """Return a sentence naming the ordering rules and lost sales that Clark–Scarf ignores, or "" if there are none."""
+    """Return a sentence naming the features of the network that Clark–Scarf ignores, or "" if there are none."""
     rules = arrays.ordering
     limited = ((rules.binds | (rules.capacity.min(axis=0) < math.inf)) & arrays.rules_can_bind).tolist()
     named = {"ordering rules": limited, "lost sales": arrays.shortage.loses}
+    named["express source"] = [j in arrays.express for j in range(arrays.size)]
     beyond = [f"the {what} of {listing(list(compress(arrays.names, at)), 3)}" for what, at in named.items() if any(at)]
+    beyond += ["a shelf life"] if arrays.shelf_life else []
     return f"The paper's procedure does not allow for {' or '.join(beyond)}, and solve does." if beyond else ""
 
 

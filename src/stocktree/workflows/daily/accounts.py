@@ -48,9 +48,7 @@ class Conditions:
 
     def rules_in(self, period: int) -> OrderingRules:
         """Return the ordering rules of one tested period, counted from 0."""
-        rules = self.arrays.ordering
-        most, capacity = (table[period % len(table), None] for table in (rules.most, rules.capacity))
-        return rules._replace(most=most, capacity=capacity)
+        return self.arrays.ordering.on(period)
 
 
 class BacktestAccounts:
