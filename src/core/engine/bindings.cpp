@@ -35,7 +35,7 @@ Today today_at(const Network& network, const Policy& policy, const InventoryStat
         0 <= supplier && supplier < network.size() && positions > 0 && network.nodes[supplier].child_count == positions,
         "the positions do not fit the supplier");
     if (state != nullptr) return today_of(network, policy, *state, row, row);
-    require(policy.lost_sales == nullptr && policy.transfers == nullptr, "this policy needs the inventory state");
+    require(policy.demand == nullptr && policy.transfers == nullptr, "this policy needs the inventory state");
     check_period(network, policy, row, row);
     return {network, policy, no_state, row, row};
 }
@@ -66,7 +66,7 @@ std::pair<Table<double>, Table<double>> decide_each(const Network& network, cons
     for (Index i = 0; i < count; ++i) {
         const InventoryState state = make_state(network, on_hand.row(i), due.row(i), positions.row(i), false);
         decide(today_of(network, policy, state, row, row), decision, workspace);
-        std::ranges::copy(decision.shipped, shipped.row(i).begin());
+        std::copy_n(decision.shipped.begin(), network.size(), shipped.row(i).begin());
         for (const auto& [sender, receiver, quantity] : decision.transfers) {
             for (const Index number : {i, sender, receiver}) transfers.entries.push_back(static_cast<double>(number));
             transfers.entries.push_back(quantity);
@@ -95,20 +95,55 @@ void bind_state(nb::module_& module) {
              "network"_a, "on_hand"_a, "due"_a, "positions"_a = nb::none(), "firm_dates"_a = false)
         .def_prop_ro("on_hand", [](const InventoryState& state) { return on_hand_of(state); })
         .def_prop_ro("position", [](const InventoryState& state) { return column_of(state.nodes, &Stock::position); })
+        .def("set_lives",
+             [](InventoryState& state, const Network& network, View<const double> lots) {
+                 check_state(network, state);
+                 require(lots.shape[1] == 4, "a lot is a node, a wait, a life and a quantity");
+                 for (Index i = 0; i < lots.shape[0]; ++i) {
+                     const auto whole = [&](Index column) {
+                         return static_cast<Index>(std::clamp(lots(i, column), -1.0, 1e9));
+                     };
+                     require(0 <= whole(0) && whole(0) < network.size() && 0 <= whole(1) &&
+                                 whole(1) <= network.arcs[whole(0)].lead_time,
+                             "a lot does not fit the network");
+                     state.set_life(network, whole(0), {whole(1), whole(2), lots(i, 3)});
+                 }
+             })
+        .def("lots",
+             [](const InventoryState& state, const Network& network) {
+                 check_state(network, state);
+                 return lots_of(network, state);
+             })
         .def("due", [](const InventoryState& state, const Network& network) {
             check_state(network, state);
             return state.all_due(network);
         });
 
-    const auto make_decision = [](const Network& network, std::vector<double> shipped, const TransferList& transfers) {
+    const auto make_decision = [](const Network& network, std::span<const double> shipped,
+                                  const TransferList& transfers, const std::optional<std::vector<double>>& express) {
+        require(shipped.size() == network.size() && (!express || express->size() == network.size()),
+                "the decision needs a quantity for each node");
         Decision decision(network);
-        decision.shipped = std::move(shipped);
+        std::ranges::copy(shipped, decision.shipped.begin());
+        for (Index a = network.size(); express && a < std::ssize(network.arcs); ++a) {
+            const Index j = network.arcs[a].target;
+            decision.shipped[a] = decision.nodes[j].express = (*express)[j];
+        }
         decision.transfers = transfers_of(transfers);
         return decision;
     };
     nb::class_<Decision> decision(module, "Decision");
-    decision.def(nb::new_(make_decision))
-        .def_prop_ro("shipped", [](const Decision& made) { return made.shipped; })
+    decision.def(nb::new_(make_decision), "network"_a, "shipped"_a, "transfers"_a, "express"_a = nb::none())
+        .def_prop_ro("shipped",
+                     [](const Decision& made) {
+                         return std::vector(made.shipped.begin(), made.shipped.begin() + std::ssize(made.nodes));
+                     })
+        .def_prop_ro("uncounted",
+                     [](const Decision& made) {
+                         std::vector<double> uncounted;
+                         for (const Reasons& node : made.nodes) uncounted.push_back(node.lost - node.left_out());
+                         return uncounted;
+                     })
         .def_prop_ro("transfers", [](const Decision& made) { return listed(made.transfers); })
         .def_prop_ro("held_up_by", [](const Decision& made) { return column_of(made.nodes, &Reasons::held_up_by); })
         .def_ro("from_table", &Decision::from_table);
@@ -117,6 +152,8 @@ void bind_state(nb::module_& module) {
                                       {"surplus", &Reasons::surplus},
                                       {"stranded", &Reasons::stranded},
                                       {"lost", &Reasons::lost},
+                                      {"express", &Reasons::express},
+                                      {"expiring", &Reasons::expiring},
                                       {"correction", &Reasons::correction}}) {
         decision.def_prop_ro(name, [field = field](const Decision& made) { return column_of(made.nodes, field); });
     }
@@ -126,6 +163,7 @@ void bind_state(nb::module_& module) {
     for (const auto& [name, field] : {std::pair{"available", &NodeOutcome::available},
                                       {"stock", &NodeOutcome::stock},
                                       {"shortage", &NodeOutcome::shortage},
+                                      {"waste", &NodeOutcome::waste},
                                       {"cost", &NodeOutcome::cost}}) {
         outcome.def_prop_ro(name, [field = field](const Outcome& played) { return column_of(played.nodes, field); });
     }

@@ -25,7 +25,12 @@ bool node_fits(const Network& network, Index j) {
                                is_within(node.to_product, arc.lead_time, network.nodes[root].to_product + 1);
     return (j == root ? node.supplier == outside : is_within(node.supplier, root, j)) &&
            (node.child_count == 0 || has_children) && (j >= network.product || fits_assembly) && arc.lead_time >= 0 &&
-           arc.pack >= 1 && arc.pack <= 1e18 && is_within(arc.delay_column, -1, network.random_arcs);
+           arc.pack >= 1 && arc.pack <= 1e18 && is_within(arc.delay_column, -1, network.random_arcs) &&
+           is_within(node.choice_column, -1, network.random_numbers) &&
+           is_within(node.usual_lead_time, 0, arc.lead_time + 1) && node.shelf_life >= 0 &&
+           (node.shelf_life > 0) == (network.perishes && j >= network.product) &&
+           (node.express == no_arc || (is_within(network.arcs[node.express].lead_time, 0, node.usual_lead_time) &&
+                                       network.arcs[node.express].pack >= 1));
 }
 
 bool senders_fit(const Network& network, const TransferPrices& prices, Index periods) {
@@ -80,14 +85,19 @@ void check_policy(const Network& network, const Policy& policy) {
             require(is_within(policy.by_priority[k], node.first_child, node.first_child + node.child_count),
                     "the order of priority mixes the children of different suppliers");
         }
-        if (!node.above_lost_sales || policy.adjustments.empty()) continue;
-        require(policy.lost_sales != nullptr && policy.lost_sales->mean_demand.shape == policy.levels.shape &&
-                    (node.child_count > 0 || has_curves(policy.lost_sales->outcomes, periods, 2 * j, 2)),
-                "the tables of lost sales do not fit the network");
+        const bool is_forecast = node.above_lost_sales || node.express != no_arc || network.perishes;
+        if (!is_forecast || (policy.adjustments.empty() && !network.perishes)) continue;
+        require(policy.demand != nullptr && policy.demand->mean.shape == policy.levels.shape &&
+                    policy.demand->variance.shape == policy.levels.shape &&
+                    (node.child_count > 0 || !node.above_lost_sales ||
+                     has_curves(policy.demand->outcomes, periods, 2 * j, 2)),
+                "the tables of demand do not fit the network");
     }
     require(policy.transfers == nullptr ||
                 (!network.costs->transfers.per_unit.empty() && senders_fit(network, *policy.transfers, periods)),
             "the transfer prices do not fit the network");
+    require(policy.table == nullptr || (!network.perishes && network.arcs.size() == size),
+            "a table knows neither ages nor express orders");
     require(policy.table == nullptr || table_fits(network, *policy.table, periods),
             "the table of shipments does not fit the network");
 }
@@ -124,8 +134,9 @@ void check_decision(const Network& network, const Decision& decision) {
 }
 
 void check_events(const Network& network, Index last_row, Index demands, Index returns, Index delays) {
-    require(demands == network.size() && (returns == 0 || returns == network.size()) && delays == network.random_arcs,
-            "the random events do not fit the network");
+    require(
+        demands == network.size() && (returns == 0 || returns == network.size()) && delays == network.random_numbers,
+        "the random events do not fit the network");
     const auto& echelon = network.costs->echelon;
     require(last_row >= 0 && (echelon == nullptr || last_row < echelon->periods()), "the period is out of range");
 }

@@ -105,8 +105,9 @@ void trim_transfers(const Allocation& allocation, Index k, std::vector<Transfer>
 }
 
 // Allocates one supplier's stock, appends the transfers, and cuts shipments to fit. `position_of(k)` is child k's
-// position without corrections. If there is a `report`, it is filled in.
-void serve_children(Allocation& allocation, const auto& position_of, std::vector<Transfer>& transfers,
+// position without corrections, and `arriving` is the part of the stock that comes today. If there is a `report`, it is
+// filled in.
+void serve_children(Allocation& allocation, const auto& position_of, double arriving, std::vector<Transfer>& transfers,
                     const Reporting* reporting, Report* report) {
     const Index first = allocation.node.first_child;
     const auto earlier = std::ssize(transfers);
@@ -116,8 +117,11 @@ void serve_children(Allocation& allocation, const auto& position_of, std::vector
     } else {
         allocate(allocation, may_transfer);
     }
+    const bool knows_ages = !allocation.today.state.lots.empty();
+    if (knows_ages) cut_to_lasting(allocation, arriving);
     if (may_transfer) list_transfers(allocation, transfers);
     if (report != nullptr) *report = report_on(allocation, *reporting);
+    if (knows_ages && may_transfer) transfer_expiring(allocation, transfers);
     for (Index i = 0; i < allocation.node.child_count && allocation.node.has_limited_child; ++i) {
         double& shipped = allocation.requests[i].shipped;
         if (!cut_to_fit(allocation.today.network, first + i, position_of(first + i), shipped)) continue;
@@ -137,12 +141,15 @@ void ration_at(const Today& today, Decision& decision, Workspace& workspace, Ind
     const Node& node = today.network.nodes[j];
     const auto room = static_cast<std::size_t>(room_for_requests(today.network, today.policy, j));
     if (workspace.requests.size() < room) workspace.requests.resize(room);
-    const auto position_of = [&today](Index k) { return today.state.nodes[k].position; };
+    const auto position_of = [&](Index k) { return today.state.nodes[k].position + decision.nodes[k].express; };
     for (Index i = 0, k = node.first_child; i < node.child_count; ++i, ++k) {
-        workspace.requests[i].position = position_of(k) + decision.nodes[k].correction;
+        workspace.requests[i].position = today.state.nodes[k].position + decision.nodes[k].correction;
     }
-    const double arriving = today.network.arcs[j].lead_time == 0 ? decision.shipped[j] : 0.0;
-    const double stock = today.state.nodes[j].on_hand() - decision.nodes[j].given + arriving;
+    double arriving = today.network.arcs[j].lead_time == 0 ? decision.shipped[j] : 0.0;
+    if (node.express != no_arc && today.network.arcs[node.express].lead_time == 0)
+        arriving += decision.nodes[j].express;
+    double stock = today.state.nodes[j].on_hand() - decision.nodes[j].given + arriving;
+    if (today.network.perishes) stock = std::floor(stock - too_old_to_ship(today, j) + 1e-9);
     Allocation allocation{today, j, stock, node.under_rules, std::span(workspace.requests).first(room)};
     Report* report = workspace.reporting != nullptr ? &workspace.reports.emplace_back() : nullptr;
     if (decision.from_table && report != nullptr) {  // The table never asks for more than is there.
@@ -154,7 +161,7 @@ void ration_at(const Today& today, Decision& decision, Workspace& workspace, Ind
         report->cost = 0;
     }
     if (decision.from_table) return;
-    serve_children(allocation, position_of, decision.transfers, workspace.reporting, report);
+    serve_children(allocation, position_of, arriving, decision.transfers, workspace.reporting, report);
     for (Index i = 0, k = node.first_child; i < node.child_count; ++i, ++k) {
         decision.shipped[k] = workspace.requests[i].shipped;
         decision.nodes[k].given = workspace.requests[i].given;
@@ -165,7 +172,7 @@ void ration_at(const Today& today, Decision& decision, Workspace& workspace, Ind
 std::vector<Request> requests_at(const Today& today, Index supplier, std::span<const double> positions) {
     std::vector<Request> requests(room_for_requests(today.network, today.policy, supplier));
     std::vector<Reasons> reasons;
-    if (today.policy.lost_sales != nullptr && !today.policy.adjustments.empty()) {
+    if (today.policy.demand != nullptr && !today.policy.adjustments.empty()) {
         reasons.resize(today.network.nodes.size());
         adjust_positions(today, reasons);
     }
@@ -184,11 +191,18 @@ void decide(const Today& today, Decision& decision, Workspace& workspace) {
     leave_out_surpluses(today, decision.nodes);
     decision.from_table = look_up(today, decision);
     if (!decision.from_table) {
-        if (!today.policy.adjustments.empty()) adjust_positions(today, decision.nodes);
+        if (!today.policy.adjustments.empty()) {
+            if (network.perishes) leave_out_expiring(today, decision.nodes, workspace.expiry);
+            adjust_positions(today, decision.nodes);
+        }
         order_at_top(today, decision, workspace.ready);
     }
+    for (Index a = network.size(); a < std::ssize(network.arcs); ++a) {
+        decision.shipped[a] = decision.nodes[network.arcs[a].target].express;
+    }
     const Index top = network.product;
-    if (cut_to_fit(network, top, today.state.nodes[top].position, decision.shipped[top])) {
+    if (cut_to_fit(network, top, today.state.nodes[top].position + decision.nodes[top].express,
+                   decision.shipped[top])) {
         decision.nodes[top].shortfall = decision.nodes[top].requested = decision.shipped[top];
     }
     for (const Index j : network.suppliers) ration_at(today, decision, workspace, j);
@@ -202,7 +216,7 @@ Report ration_supplier(const Today& today, Index supplier, double stock, std::sp
     std::vector<Transfer> transfers;
     Report report;
     serve_children(
-        allocation, [&](Index k) { return positions[k - node.first_child]; }, transfers, &reporting, &report);
+        allocation, [&](Index k) { return positions[k - node.first_child]; }, stock, transfers, &reporting, &report);
     return report;
 }
 

@@ -1,6 +1,7 @@
 // One period's decision for a whole network. The simulator, the Rationer, backtests and exact pricing all call this.
 #pragma once
 
+#include "engine/expiry.hpp"
 #include "engine/report.hpp"
 
 namespace stocktree::engine {
@@ -9,13 +10,15 @@ namespace stocktree::engine {
 struct Workspace {
     std::vector<Request> requests;
     std::vector<double> ready;
+    ExpiryWorkspace expiry;
     const Reporting* reporting = nullptr;  // If this is set, each supplier's rationing is appended to `reports`.
     std::vector<Report> reports;
 };
 
 // Decides the quantity on every arc, without moving any stock. The order of the steps is fixed:
 //
-// 1. Surpluses are left out of the positions, and the policy's adjustments are added to them.
+// 1. Surpluses and stock that will expire are left out of the positions, and the policy's adjustments are added to
+//    them. Express orders are decided here too, since the regular orders must allow for them.
 // 2. The root orders, or all the components of an assembly and its product do.
 // 3. From the top down, each supplier rations its stock, and its children then transfer stock to each other.
 // 4. A shipment that would take a store above its `max_stock` is cut.

@@ -13,6 +13,7 @@ namespace stocktree::engine {
 
 inline constexpr Index root = 0;
 inline constexpr Index outside = -1;
+inline constexpr Index no_arc = -1;
 
 // A way in which stock reaches a node. A shipment is 0, or a multiple of `pack` that is at least `least`.
 struct Arc {
@@ -21,6 +22,8 @@ struct Arc {
     Index lead_time = 0;      // The longest possible, if it is random.
     Index first_slot = 0;     // The arc owns `lead_time` slots of the pipeline from here on.
     Index delay_column = -1;  // The arc's entry in `Events::delays`, or -1 if its lead time is fixed.
+    Index journey = 0;        // The fewest periods that goods on the arc take to reach customers, there or below.
+    double unit_cost = 0;     // The price of an express unit. That of a regular arc is in `Rates`.
     double setup = 0;
     double pack = 1;
     double least = 1;
@@ -42,12 +45,23 @@ struct Node {
     Index goes_into = outside;       // For a component, the node that it is assembled into.
     double per_product = 1;          // For a component, the units of it in one finished product.
     Index to_product = 0;            // For a component, the periods from its order until the product is assembled.
+    Index express = no_arc;          // The arc from the node's second, faster source.
+    Index usual_lead_time = 0;       // The mean lead time of its regular arc, rounded up.
+
+    Index shelf_life = 0;  // The periods in which a new unit can be sold. It is 0 where nothing expires.
+    double waste_cost = 0;
+    Index least_age = 0;       // The age of the freshest goods that can reach the node on its regular arc.
+    double newest_first = 0;   // The share of its customers who take the newest unit.
+    Index choice_column = -1;  // The entry in `Events::delays` that says how many do, or -1 if none or all do.
+    Index order_interval = 1;  // The most periods from one order day to the next.
+    Index last_covered = 0;    // The last period, with today as 0, whose sales depend on today's order.
 };
 
 // A node's limits on one day.
 struct DayLimits {
     double most = infinity;      // The largest shipment on the node's arc. It is 0 if this is not an order day.
     double capacity = infinity;  // The most that the node may ship to all its children together.
+    double express_most = 0;     // The largest express order.
 };
 
 // A node's costs per unit in one period.
@@ -85,12 +99,15 @@ struct CostTables {
 
 struct Network {
     std::vector<Node> nodes;
-    std::vector<Arc> arcs;         // Arc j is the one on which node j places its regular orders.
+    std::vector<Arc> arcs;         // Arc j is the one on which node j places its regular orders. Express arcs follow.
     std::vector<Index> suppliers;  // The nodes that ration stock, from the top down.
     Index product = root;          // The finished product of an assembly. All lower numbers are its components.
     // By slot, the chance that a shipment arrives one period after it reaches that age, if it has not yet arrived.
     std::vector<double> hazards;
+    Index express_slots = 0;  // The slots of the express arcs, which follow those of the regular ones.
     Index random_arcs = 0;
+    Index random_numbers = 0;       // The length of `Events::delays`.
+    bool perishes = false;          // Whether the goods have a shelf life.
     Table<DayLimits> limits;        // By [day, node]. The rows repeat after the last one.
     bool has_planned_rules = true;  // Whether the rules are those for which the plan's table of shipments was made.
     std::shared_ptr<const CostTables> costs;
@@ -98,6 +115,7 @@ struct Network {
     Index identity = 0;
 
     [[nodiscard]] Index size() const { return std::ssize(nodes); }
+    // Returns the number of slots of the regular arcs.
     [[nodiscard]] Index slots() const { return std::ssize(hazards); }
     [[nodiscard]] std::span<const DayLimits> limits_on(Index day) const {
         return limits.row(limits.shape[0] == 1 ? 0 : day % limits.shape[0]);

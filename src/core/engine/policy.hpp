@@ -15,11 +15,12 @@ struct Levels {
     double reorder = 0;  // The reorder point s, which is the highest position at which the node orders.
     double ceiling = 0;  // The supplier counts the position up to `ceiling` + `allowance`. The rest is a surplus.
     double allowance = 0;
-    double shift = 0;              // The units by which tuning has moved the node's cost curve to the right.
-    double reservation_price = 0;  // The cost that a unit must save at the node before the supplier ships it.
-    double customers_aim = 0;      // The stock that a supplier asks to keep for its own customers.
-    double share = 0;              // The node's share of its supplier's echelon demand.
-    double worth_keeping = 0;      // The surplus that will sell before holding it costs more than transferring it.
+    double shift = 0;                  // The units by which tuning has moved the node's cost curve to the right.
+    double reservation_price = 0;      // The cost that a unit must save at the node before the supplier ships it.
+    double customers_aim = 0;          // The stock that a supplier asks to keep for its own customers.
+    double share = 0;                  // The node's share of its supplier's echelon demand.
+    double worth_keeping = 0;          // The surplus that will sell before holding it costs more than transferring it.
+    double express_level = -infinity;  // An express order raises the stock that is due within its lead time to this.
 };
 
 // How a node departs from ordering up to its level. `Adjustments` in policy/plan/adjustments.py explains the fields.
@@ -30,18 +31,22 @@ struct Adjustment {
     double cap = 0;
     double request_weight = 0;
     double look_ahead = 0;
+    double waste_weight = 1;
+    double late_waste_weight = 0;
+    double express_weight = 1;
+    double express_lot = 0;
 };
 
-// The tables from which lost sales are forecast.
-struct LostSales {
-    Table<double> mean_demand;  // By [period, node].
+// The tables from which lost sales, waste and express orders are forecast.
+struct DemandTables {
+    Table<double> mean, variance;  // Of each echelon's demand, by [period, node].
     // Curves of the stock on hand. Entry 2j is node j's expected lost sales in one period, and entry 2j + 1 is the
     // variance of the stock that is left.
     std::shared_ptr<const CurveTable> outcomes;
     bool cyclic = false;  // Whether the periods repeat. Otherwise the last row holds for all later periods.
 
     [[nodiscard]] Index row_of(Index period) const {
-        return cyclic ? period % mean_demand.shape[0] : std::min(period, mean_demand.shape[0] - 1);
+        return cyclic ? period % mean.shape[0] : std::min(period, mean.shape[0] - 1);
     }
 };
 
@@ -89,7 +94,7 @@ struct Policy {
     std::vector<Adjustment> adjustments;  // By node, or empty.
     bool knows_rules = false;             // Whether the reorder points allow for the ordering rules.
     bool root_reads_curve = false;        // Whether the root searches its curve for the cheapest order.
-    std::shared_ptr<const LostSales> lost_sales;  // These three may be null.
+    std::shared_ptr<const DemandTables> demand;  // These three may be null.
     std::shared_ptr<const TransferPrices> transfers;
     std::shared_ptr<const ShipmentTable> table;
     Index made_for = 0;  // The network's identity.

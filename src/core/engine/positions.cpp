@@ -1,5 +1,6 @@
 #include "engine/positions.hpp"
 
+#include "engine/express.hpp"
 #include "engine/order_quantity.hpp"
 
 namespace stocktree::engine {
@@ -20,16 +21,17 @@ double room_below(const Today& today, std::span<const Reasons> reasons, Index j)
     return room;
 }
 
-// Returns the sales that store j expects to lose until today's order arrives. They will use no stock, so they are added
-// to the position (compare van Jaarsveld and Arts, 2024). The stock is projected period by period, as two points that
-// match its mean and variance.
+// Returns the sales that store j expects to lose until its next order can arrive. They will use no stock, so they are
+// added to the position (compare van Jaarsveld and Arts, 2024). The stock is projected period by period, as two points
+// that match its mean and variance.
 double expected_loss(const Today& today, Index j) {
-    const LostSales& tables = *today.policy.lost_sales;
+    const DemandTables& tables = *today.policy.demand;
     double low = today.state.nodes[j].on_hand();
     double high = low;
     double chance = 1;  // The probability that the stock is `high`.
     double total = 0;
-    for (Index wait = 1; wait <= today.network.arcs[j].lead_time; ++wait) {
+    const Index express = today.network.nodes[j].express;
+    for (Index wait = 1; wait <= today.network.arcs[express == no_arc ? j : express].lead_time; ++wait) {
         const Index row = tables.row_of(today.row + wait - 1);
         const Curve& loss_at = tables.outcomes->at(row, 2 * j);
         const Curve& variance_at = tables.outcomes->at(row, 2 * j + 1);
@@ -42,7 +44,7 @@ double expected_loss(const Today& today, Index j) {
             variance = chance * variance + (1 - chance) * variance_at(low) + chance * (1 - chance) * (apart * apart);
         }
         total += lost;
-        const double left = std::max(chance * high + (1 - chance) * low + lost - tables.mean_demand(row, j), 0.0);
+        const double left = std::max(chance * high + (1 - chance) * low + lost - tables.mean(row, j), 0.0);
         const double sd = std::sqrt(std::max(variance, 0.0));
         low = std::max(left - sd, 0.0);
         high = left >= sd ? left + sd : left;
@@ -58,8 +60,9 @@ double expected_loss(const Today& today, Index j) {
     return total;
 }
 
-// Returns what to add to the position of node j, at or above lost sales, so that it orders `demand` plus `response`
-// times the rest of its shortfall, plus `offset`, and at most `demand` + `cap`. Orders in lots are not smoothed.
+// Returns what to add to the position of node j, which has an express source or is at or above lost sales, so that it
+// orders `demand` plus `response` times the rest of its shortfall, plus `offset`, and at most `demand` + `cap`. Orders
+// in lots are not smoothed.
 //
 // Goods that are a whole lead time away were ordered today, so they count as a part of today's order.
 double correction_for_losses(const Today& today, const Reasons& reasons, Index j, double demand) {
@@ -68,7 +71,7 @@ double correction_for_losses(const Today& today, const Reasons& reasons, Index j
     if (std::isinf(levels.level) || levels.reorder < levels.level - 1) return reasons.lost - adjustment.offset;
     const Index lead_time = today.network.arcs[j].lead_time;
     const double ordered = lead_time > 0 ? today.state.due(today.network, j, lead_time) : 0.0;
-    const double below_level = levels.level - today.state.nodes[j].position + ordered + reasons.stranded;
+    const double below_level = levels.level - today.state.nodes[j].position + ordered + reasons.left_out();
     const double lacking = below_level - reasons.lost;
     const double request =
         demand + std::min(adjustment.response * (lacking - demand) + adjustment.offset, adjustment.cap);
@@ -133,26 +136,31 @@ void adjust_positions(const Today& today, std::span<Reasons> reasons) {
     for (Index j = today.network.size() - 1; j >= root; --j) {
         const Node& node = today.network.nodes[j];
         const Adjustment& adjustment = today.policy.adjustments[j];
-        double& lost = reasons[j].lost;
-        double correction = -reasons[j].stranded;
-        if (const double weight = adjustment.request_weight; weight != 0) {
-            correction =
-                lost + weight * correction_for_requests(today, reasons, j) + std::max(1 - weight, 0.0) * correction;
-        } else if (node.above_lost_sales) {
-            const LostSales& tables = *today.policy.lost_sales;
-            const double demand = tables.mean_demand(tables.row_of(today.row + today.network.arcs[j].lead_time), j);
-            if (node.child_count > 0) {
-                lost *= adjustment.loss_weight;
-            } else {
-                const double expected = expected_loss(today, j);
-                lost = std::min(adjustment.loss_weight * expected, expected + most_overrated * demand);
-            }
-            correction += correction_for_losses(today, reasons[j], j, demand);
-        } else {
-            correction += lost;
+        Reasons& own = reasons[j];
+        const double weight = adjustment.request_weight;
+        const bool is_smoothed = weight == 0 && (node.above_lost_sales || node.express != no_arc);
+        const DemandTables* tables = today.policy.demand.get();
+        const double demand =
+            is_smoothed ? tables->mean(tables->row_of(today.row + today.network.arcs[j].lead_time), j) : 0.0;
+        if (weight == 0 && node.above_lost_sales && node.child_count > 0) {
+            own.lost *= adjustment.loss_weight;
+        } else if (weight == 0 && node.above_lost_sales) {
+            const double expected = expected_loss(today, j);
+            own.lost = std::min(adjustment.loss_weight * expected, expected + most_overrated * demand);
         }
-        reasons[j].correction = std::floor(correction + 0.5);
-        if (j != root) reasons[node.supplier].lost += lost;
+        if (node.express != no_arc) order_express(today, own, j);
+
+        double correction = own.lost - own.left_out();
+        if (weight != 0) {
+            correction += weight * correction_for_requests(today, reasons, j) + std::min(weight, 1.0) * own.stranded;
+        } else if (is_smoothed) {
+            correction = correction_for_losses(today, own, j, demand) - own.left_out();
+        }
+        own.correction = std::floor(correction + 0.5);
+        if (j == root) continue;
+        reasons[node.supplier].lost += own.lost;
+        reasons[node.supplier].expedited += own.expedited;
+        if (j <= today.network.product) reasons[node.supplier].expiring = own.expiring;  // The parts must replace it.
     }
 }
 

@@ -9,7 +9,8 @@ namespace stocktree::engine {
 // reasons, and sets `surplus`, `stranded` and `correction`.
 void leave_out_surpluses(const Today& today, std::span<Reasons> reasons);
 
-// Sets `lost` and `correction` by the policy's adjustments, from the stores up. `stranded` must already be set.
+// Sets `lost`, the express orders and `correction` by the policy's adjustments, from the stores up. `stranded` and
+// `expiring` must already be set.
 void adjust_positions(const Today& today, std::span<Reasons> reasons);
 
 }  // namespace stocktree::engine

@@ -25,6 +25,19 @@ inline std::vector<Transfer> transfers_of(const TransferList& list) {
     return transfers;
 }
 
+// Returns a row of node, wait, life and quantity for each lot, or no rows if nothing expires.
+inline Table<double> lots_of(const Network& network, const InventoryState& state) {
+    Table<double> table(0, 4);
+    for (Index j = network.product; j < network.size() && network.perishes; ++j) {
+        state.for_each_lot(network, j, [&](const DatedLot& lot) {
+            for (const Index number : {j, lot.wait, lot.life}) table.entries.push_back(static_cast<double>(number));
+            table.entries.push_back(lot.quantity);
+            ++table.shape[0];
+        });
+    }
+    return table;
+}
+
 inline std::vector<double> on_hand_of(const InventoryState& state) {
     std::vector<double> on_hand(state.nodes.size());
     std::ranges::transform(state.nodes, on_hand.begin(), &Stock::on_hand);
@@ -34,7 +47,7 @@ inline std::vector<double> on_hand_of(const InventoryState& state) {
 // Returns the costs in the order of `Costs` in engine/simulation/sample.py.
 inline std::vector<double> to_vector(const Costs& costs, double closing) {
     return {costs.ordering,   costs.setup,   costs.holding, costs.in_transit, costs.backorder,
-            costs.lost_sales, costs.echelon, closing,       costs.transfers};
+            costs.lost_sales, costs.echelon, closing,       costs.transfers,  costs.waste};
 }
 
 inline void check_state(const Network& network, const InventoryState& state) {

@@ -18,7 +18,7 @@ double order_regret(const Curve& curve, const BestOrder& best, bool is_stationar
 
 void add_weighted(Costs& total, const Costs& costs, double weight) {
     for (const auto kind : {&Costs::ordering, &Costs::setup, &Costs::holding, &Costs::in_transit, &Costs::backorder,
-                            &Costs::lost_sales, &Costs::echelon, &Costs::transfers}) {
+                            &Costs::lost_sales, &Costs::echelon, &Costs::transfers, &Costs::waste}) {
         total.*kind += weight * (costs.*kind);
     }
 }
@@ -60,6 +60,8 @@ void Recorder::record(Index path, Index period, Index row, std::span<const Level
         tally.stock += std::max(node.stock, 0.0);
         tally.backorders += node.shortage;
         tally.position += node.position;
+        tally.waste += node.waste;
+        tally.express += node.express;
     }
     if (measures_.certificate != nullptr) total.regret += weight * count_regrets(row, weight, decision, outcome);
     if (measures_.targets != nullptr) measure_targets(period, row, events, outcome);

@@ -55,7 +55,7 @@ struct PathTotals {
 // One node's totals over all paths and periods after the warm-up. engine/simulation/sample.py explains the fields.
 struct Tally {
     double demanded = 0, filled = 0, served = 0, stock = 0, backorders = 0, position = 0;
-    double target_unmet = 0, target_short = 0, order_regret = 0, supply_regret = 0;
+    double target_unmet = 0, target_short = 0, waste = 0, express = 0, order_regret = 0, supply_regret = 0;
 };
 
 // The fields of a trace, in the order of its first axis.

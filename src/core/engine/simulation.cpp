@@ -33,22 +33,9 @@ void Lockstep::decide(const Network& rules, const Policy& policy, Index row, Ind
     }
 }
 
-void Lockstep::expect(Index arc, Index wait, double quantity) {
-    const Arc& along = network->arcs[arc];
-    for (InventoryState& state : states) {
-        if (wait == 0) {
-            state.nodes[along.target].add(quantity);
-        } else {
-            state.slots[state.pipelines[arc].slot_due(along, wait)] += quantity;
-            state.pipelines[arc].total += quantity;
-        }
-        state.add_up_echelons(*network);
-    }
-}
-
 Table<double, 3> Lockstep::step(Index row, Index period, View<const double> demand, View<const double> returns,
                                 View<const double> delays) {
-    Table<double, 3> closing(2, states.size(), network->size());
+    Table<double, 3> closing(3, states.size(), network->size());
     for (Index path = 0; path < std::ssize(states); ++path) {
         const Events events{demand.row(path), returns.row(path), delays.row(path)};
         engine::step(*network, states[path], decisions[path], row, events, outcome_);
@@ -56,6 +43,7 @@ Table<double, 3> Lockstep::step(Index row, Index period, View<const double> dema
         for (Index j = 0; j < network->size(); ++j) {
             closing(0, path, j) = outcome_.nodes[j].stock;
             closing(1, path, j) = outcome_.nodes[j].shortage;
+            closing(2, path, j) = outcome_.nodes[j].waste;
         }
     }
     return closing;

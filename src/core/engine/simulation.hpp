@@ -31,11 +31,8 @@ public:
     // `rises` is by [path, node], and raises the policy's levels by lowering the positions until the next step.
     void decide(const Network& rules, const Policy& policy, Index row, Index period, View<const double> rises);
 
-    // Adds goods that reach an arc's target in `wait` periods, from 0 to the arc's lead time, to every path.
-    void expect(Index arc, Index wait, double quantity);
-
-    // Plays one period of every path. The arrays are by [path, entry of `Events`]. Returns the closing stock and the
-    // shortage, by [figure, path, node].
+    // Plays one period of every path. The arrays are by [path, entry of `Events`]. Returns the closing stock, the
+    // shortage and the waste, by [figure, path, node].
     Table<double, 3> step(Index row, Index period, View<const double> demand, View<const double> returns,
                           View<const double> delays);
 

@@ -16,18 +16,18 @@ using Shared = std::shared_ptr<const T>;
 using Results = std::tuple<Table<double>, Table<double>, Table<double, 4>>;
 
 Results results_of(Recorder& recorder) {
-    Table<double> totals(10, recorder.totals.size());
+    Table<double> totals(11, recorder.totals.size());
     for (Index path = 0; path < totals.shape[1]; ++path) {
         const PathTotals& total = recorder.totals[path];
         Index kind = 0;
         for (const double cost : to_vector(total.costs, total.closing)) totals(kind++, path) = cost;
         totals(kind, path) = total.regret;
     }
-    Table<double> tallies(10, recorder.tallies.size());
+    Table<double> tallies(12, recorder.tallies.size());
     Index row = 0;
-    for (const auto field :
-         {&Tally::demanded, &Tally::filled, &Tally::served, &Tally::stock, &Tally::backorders, &Tally::position,
-          &Tally::target_unmet, &Tally::target_short, &Tally::order_regret, &Tally::supply_regret}) {
+    for (const auto field : {&Tally::demanded, &Tally::filled, &Tally::served, &Tally::stock, &Tally::backorders,
+                             &Tally::position, &Tally::target_unmet, &Tally::target_short, &Tally::waste,
+                             &Tally::express, &Tally::order_regret, &Tally::supply_regret}) {
         std::ranges::copy(column_of(recorder.tallies, field), tallies.row(row++).begin());
     }
     return {std::move(totals), std::move(tallies), std::move(recorder.trace)};
@@ -62,7 +62,7 @@ Table<double, 3> figures_of(const Lockstep& run) {
             const Decision& decision = run.decisions[path];
             figures(0, path, j) = run.states[path].nodes[j].on_hand();
             figures(1, path, j) = run.states[path].nodes[j].position;
-            figures(2, path, j) = decision.nodes[j].lost - decision.nodes[j].stranded;
+            figures(2, path, j) = decision.nodes[j].lost - decision.nodes[j].left_out();
             figures(3, path, j) = decision.shipped[j];
         }
     }
@@ -89,16 +89,20 @@ void bind_lockstep(nb::module_& module) {
         check_decision(*run.network, decision);
         std::ranges::fill(run.decisions, decision);
     };
-    const auto expect = [](Lockstep& run, std::size_t arc, Index wait, double quantity) {
-        require(0 <= wait && wait <= run.network->arcs.at(arc).lead_time, "the goods are not due within the lead time");
-        run.expect(static_cast<Index>(arc), wait, quantity);
+    const auto expect = [](Lockstep& run, Index j, Index wait, double quantity) {
+        require(0 <= j && j < run.network->size() && 0 <= wait && wait <= run.network->arcs[j].lead_time,
+                "the goods are not due within a node's lead time");
+        for (InventoryState& state : run.states) {
+            state.expect(*run.network, j, wait, quantity);
+            state.add_up_echelons(*run.network);
+        }
     };
     const auto step_all = [](Lockstep& run, Index row, Index period, View<const double> shipped,
                              View<const double> demand, View<const double> returns, View<const double> delays) {
         for (const View<const double>& table : {shipped, demand, returns, delays}) {
             require(table.shape[0] == run.states.size(), "the paths differ in number");
         }
-        require(shipped.shape[1] == run.network->arcs.size(), "the decision needs a quantity for each arc");
+        require(shipped.shape[1] == run.network->size(), "the decision needs a quantity for each node");
         check_events(*run.network, row, demand.shape[1], returns.shape[1], delays.shape[1]);
         for (Index path = 0; path < shipped.shape[0]; ++path) {
             std::ranges::copy(shipped.row(path), run.decisions[path].shipped.begin());

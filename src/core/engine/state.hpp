@@ -1,11 +1,12 @@
 // The stock of a whole network at the start of a period, and the decision that is made from it.
 #pragma once
 
+#include "engine/lots.hpp"
 #include "engine/network.hpp"
 
 namespace stocktree::engine {
 
-// The stock at one node. `step` changes it only through `add` and `remove`.
+// The stock at one node. `step` changes it only through `add` and `remove`, and keeps any lots in step with it.
 class Stock {
 public:
     // Returns the stock on hand, which is negative for backorders.
@@ -38,23 +39,52 @@ struct InventoryState {
     // Opening goods on arcs with a random lead time, which still arrive on their stated dates. They stay in the slots
     // that they had in the first period.
     std::vector<double> dated;
+    // With a shelf life, the lots of each node's stock on hand, and those in each slot of an arc between two nodes.
+    std::vector<Lots> lots, travelling;
     Index periods_played = 0;
     Index made_for = 0;  // The network's identity.
 
     InventoryState() = default;
 
-    // `due` lists, arc after arc, what arrives in 1, 2, ... periods. With `firm_dates`, none of it is subject to a
-    // random lead time.
+    // `due` lists, node after node, what arrives in 1, 2, ... periods. With `firm_dates`, none of it is subject to a
+    // random lead time. All goods are as fresh as they can be where they are.
     InventoryState(const Network& network, std::span<const double> on_hand, std::span<const double> due,
                    bool firm_dates);
 
-    // Returns what arrives along an arc in `wait` periods, from 1 to its lead time, unless it comes early.
-    [[nodiscard]] double due(const Network& network, Index arc, Index wait) const {
-        const Arc& along = network.arcs[arc];
+    // Gives some of node j's stock on hand, or of its goods due after `lot.wait` periods, the lot's life.
+    void set_life(const Network& network, Index j, const DatedLot& lot);
+
+    // Returns what reaches node j from either source in `wait` periods, from 1 to its lead time, unless it comes early.
+    [[nodiscard]] double due(const Network& network, Index j, Index wait) const {
+        const Arc& along = network.arcs[j];
         const bool has_dated = !dated.empty() && periods_played + wait <= along.lead_time;
-        return slots[pipelines[arc].slot_due(along, wait)] +
-               (has_dated ? dated[along.first_slot + periods_played + wait - 1] : 0);
+        return slots[pipelines[j].slot_due(along, wait)] +
+               (has_dated ? dated[along.first_slot + periods_played + wait - 1] : 0) + express_due(network, j, wait);
     }
+
+    [[nodiscard]] double express_due(const Network& network, Index j, Index wait) const {
+        const Index arc = network.nodes[j].express;
+        if (arc == no_arc || wait > network.arcs[arc].lead_time) return 0;
+        return slots[pipelines[arc].slot_due(network.arcs[arc], wait)];
+    }
+
+    // Calls `visit` with each lot that node j has on hand or on its way.
+    void for_each_lot(const Network& network, Index j, const auto& visit) const {
+        const Arc& arc = network.arcs[j];
+        for (const Lot& lot : lots[j].list()) visit(DatedLot{0, lot.expiry - periods_played, lot.quantity});
+        for (Index wait = 1; wait <= arc.lead_time; ++wait) {
+            double bought = due(network, j, wait);
+            for (const Lot& lot : travelling[pipelines[j].slot_due(arc, wait)].list()) {
+                visit(DatedLot{wait, lot.expiry - periods_played, lot.quantity});
+                bought -= lot.quantity;
+            }
+            if (bought > 1e-9) visit(DatedLot{wait, wait + network.nodes[j].shelf_life, bought});
+        }
+    }
+
+    // Adds goods that reach node j on its regular arc in `wait` periods, from 0 to its lead time, as fresh as can be.
+    // The positions are left as they are.
+    void expect(const Network& network, Index j, Index wait, double quantity);
 
     // Returns all goods in transit, in the form that the constructor takes.
     [[nodiscard]] std::vector<double> all_due(const Network& network) const;
@@ -81,6 +111,14 @@ struct Reasons {
     double given = 0;       // What the node transfers to its siblings.
     double buildable = 0;   // The most of an assembly that its components allow.
     Index held_up_by = -1;  // The component whose shortage cut an assembly's order, if any.
+
+    double expiring = 0;       // The echelon's stock that expires unsold, as the policy weights it.
+    double expiring_soon = 0;  // The stock that does so before the last period that an express order covers.
+    double express = 0;        // Today's express order.
+    double expedited = 0;      // The echelon's express orders of today, and those expected, as the policy weights them.
+
+    // Returns the stock in the position that will not serve the demand, less the stock outside it that will.
+    [[nodiscard]] double left_out() const { return stranded + expiring - expedited; }
 };
 
 struct Decision {

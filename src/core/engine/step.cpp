@@ -1,5 +1,7 @@
 #include "engine/step.hpp"
 
+#include "engine/ageing.hpp"
+
 namespace stocktree::engine {
 namespace {
 
@@ -43,7 +45,9 @@ void ship(const Network& network, InventoryState& state, const Decision& decisio
             state.slots[state.pipelines[a].newest] += quantity;
             state.pipelines[a].total += quantity;
         }
-        const double usual = rates[arc.target].unit_cost;
+        const bool is_express = a >= network.size();
+        const double usual = is_express ? arc.unit_cost : rates[arc.target].unit_cost;
+        if (is_express) outcome.nodes[arc.target].express = quantity;
         ordering += quantity * (a == root ? unit_price(network.costs->price_breaks, usual, quantity) : usual);
         const double setup = arc.setup * static_cast<double>(quantity > 0);
         setups += setup;
@@ -71,10 +75,14 @@ void sell(const Network& network, InventoryState& state, Index row, const Events
         const bool loses_sales = network.nodes[j].loses_sales;
         node.shortage = std::max(demand - stock.on_hand(), 0.0);
         stock.remove(loses_sales ? std::min(demand, stock.on_hand()) : demand);
+        if (network.nodes[j].shelf_life > 0) {
+            node.waste = sell_lots(network, state, j, events);
+            stock.remove(node.waste);
+        }
         node.stock = stock.on_hand();
 
         const double holding = rates[j].holding * std::max(node.stock, 0.0);
-        const double in_transit = rates[j].transit_holding * node.transit;
+        const double in_transit = rates[j].transit_holding * state.pipelines[j].total;
         const double shortage = rates[j].shortage * node.shortage;
         costs.holding += holding;
         costs.in_transit += in_transit;
@@ -93,6 +101,12 @@ void charge_echelon_stock(const CurveTable& curves, Index row, Outcome& outcome)
     }
 }
 
+// Empties a slot and returns its quantity. Any lots in it join those of node j.
+double take_slot(InventoryState& state, Index slot, Index j) {
+    if (slot < std::ssize(state.travelling)) state.travelling[slot].move_to(state.lots[j]);
+    return std::exchange(state.slots[slot], 0.0);
+}
+
 // Takes out and returns the goods that arrive ahead of the longest value of a random lead time. A shipment arrives if
 // the hazard rate of its age exceeds the random number. Opening goods arrive on their stated dates.
 double take_early_arrivals(const Network& network, InventoryState& state, Index a, double uniform) {
@@ -100,15 +114,16 @@ double take_early_arrivals(const Network& network, InventoryState& state, Index 
     const bool has_dated = !state.dated.empty() && state.periods_played < arc.lead_time;
     double arriving = has_dated ? state.dated[arc.first_slot + state.periods_played] : 0.0;
     for (Index age = 1; age < arc.lead_time; ++age) {
-        if (network.hazards[arc.first_slot + age - 1] > uniform) {
-            arriving += std::exchange(state.slots[state.pipelines[a].slot_due(arc, arc.lead_time + 1 - age)], 0.0);
+        const Index slot = state.pipelines[a].slot_due(arc, arc.lead_time + 1 - age);
+        if (network.hazards[arc.first_slot + age - 1] > uniform && state.slots[slot] != 0) {
+            arriving += take_slot(state, slot, a);
         }
     }
     return arriving;
 }
 
 // Moves every pipeline on by one period, and adds what arrives to the stock on hand.
-void receive(const Network& network, InventoryState& state, const Events& events) {
+void receive(const Network& network, InventoryState& state, const Events& events, Outcome& outcome) {
     for (Index a = 0; a < std::ssize(network.arcs); ++a) {
         const Arc& arc = network.arcs[a];
         if (arc.lead_time == 0) continue;
@@ -116,9 +131,22 @@ void receive(const Network& network, InventoryState& state, const Events& events
         double arriving = 0;
         if (arc.delay_column >= 0) arriving = take_early_arrivals(network, state, a, events.delays[arc.delay_column]);
         pipeline.newest = pipeline.slot_due(arc, 1);
-        arriving += std::exchange(state.slots[pipeline.newest], 0.0);
+        arriving += take_slot(state, pipeline.newest, arc.target);
         pipeline.total -= arriving;
+        if (network.nodes[arc.target].shelf_life > 0) {
+            const double expired = receive_lots(network, state, arc, arriving);
+            outcome.nodes[arc.target].waste += expired;
+            arriving -= expired;
+        }
         state.nodes[arc.target].add(arriving);
+    }
+}
+
+void charge_waste(const Network& network, Outcome& outcome) {
+    for (Index j = network.product; j < network.size(); ++j) {
+        const double cost = network.nodes[j].waste_cost * outcome.nodes[j].waste;
+        outcome.nodes[j].cost += cost;
+        outcome.costs.waste += cost;
     }
 }
 
@@ -127,13 +155,15 @@ void receive(const Network& network, InventoryState& state, const Events& events
 void step(const Network& network, InventoryState& state, const Decision& decision, Index row, const Events& events,
           Outcome& outcome) {
     outcome.nodes.resize(network.nodes.size());
-    for (NodeOutcome& node : outcome.nodes) node.transit = node.cost = 0;
+    for (NodeOutcome& node : outcome.nodes) node.transit = node.cost = node.waste = node.express = 0;
     outcome.costs = {};
+    if (network.perishes) ship_lots(network, state, decision);
     collect_transfers(network, state, decision, row, outcome);
     ship(network, state, decision, row, outcome);
     sell(network, state, row, events, outcome);
     if (network.costs->echelon != nullptr) charge_echelon_stock(*network.costs->echelon, row, outcome);
-    receive(network, state, events);
+    receive(network, state, events, outcome);
+    if (network.perishes) charge_waste(network, outcome);
     state.add_up_echelons(network);
     ++state.periods_played;
 }

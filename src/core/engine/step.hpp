@@ -9,7 +9,7 @@ namespace stocktree::engine {
 struct Events {
     std::span<const double> demand;   // By node, including spoilage.
     std::span<const double> returns;  // The repaired units that come back, by node. It may be empty.
-    std::span<const double> delays;   // A uniform random number for each arc with a random lead time.
+    std::span<const double> delays;   // A uniform random number for each random lead time and each choice of lots.
 };
 
 struct Costs {
@@ -21,6 +21,7 @@ struct Costs {
     double lost_sales = 0;
     double echelon = 0;
     double transfers = 0;
+    double waste = 0;
 };
 
 // What happened at one node in one period.
@@ -28,9 +29,11 @@ struct NodeOutcome {
     double position = 0;   // The echelon position after shipping.
     double transit = 0;    // The goods on their way to the node after shipping.
     double available = 0;  // The stock on hand after shipping, and before demand.
-    double stock = 0;      // The stock on hand after demand.
+    double stock = 0;      // The stock on hand after demand, without what has expired.
     double shortage = 0;   // The backorders after demand, or the sales that were lost.
-    double cost = 0;       // The costs of setups, transfers, holding and shortage, without the price of the goods.
+    double waste = 0;      // The units that expired there, or on their way there.
+    double express = 0;    // The express order.
+    double cost = 0;       // The costs of setups, transfers, holding, shortage and waste, without the goods' price.
 };
 
 struct Outcome {

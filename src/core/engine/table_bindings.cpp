@@ -54,6 +54,7 @@ void set_rules(Network& network, const nb::dict& rules, Index days) {
     network.limits = Columns<DayLimits>(rules, days, size)
                          .read("most", &DayLimits::most)
                          .read("capacity", &DayLimits::capacity)
+                         .read("express_most", &DayLimits::express_most)
                          .table();
     for (Index j = 0; j < size; ++j) {
         Arc& arc = network.arcs[j];
@@ -65,6 +66,25 @@ void set_rules(Network& network, const nb::dict& rules, Index days) {
     }
     check_network(network);
     for (Index j = root + 1; j < size; ++j) network.nodes[network.nodes[j].supplier].under_rules |= stated[j].has_rule;
+}
+
+// Appends an arc for each node whose "express_lead_time" is not negative.
+void add_express_arcs(Network& network, const nb::dict& nodes) {
+    std::vector<Arc> arcs = Columns<Arc>(nodes, 1, network.size())
+                                .read("express_lead_time", &Arc::lead_time)
+                                .read("express_unit_cost", &Arc::unit_cost)
+                                .read("express_setup", &Arc::setup)
+                                .read("express_pack", &Arc::pack)
+                                .read("express_least", &Arc::least)
+                                .rows();
+    for (Index j = 0; j < network.size(); ++j) {
+        if (arcs[j].lead_time < 0) continue;
+        arcs[j].target = j;
+        arcs[j].first_slot = network.slots() + network.express_slots;
+        network.express_slots += arcs[j].lead_time;
+        network.nodes[j].express = std::ssize(network.arcs);
+        network.arcs.push_back(arcs[j]);
+    }
 }
 
 Network make_network(const nb::dict& nodes, Index size, Index product, std::vector<double> hazards,
@@ -80,9 +100,20 @@ Network make_network(const nb::dict& nodes, Index size, Index product, std::vect
                         .read("goes_into", &Node::goes_into)
                         .read("per_product", &Node::per_product)
                         .read("to_product", &Node::to_product)
+                        .read("usual_lead_time", &Node::usual_lead_time)
+                        .read("shelf_life", &Node::shelf_life)
+                        .read("waste_cost", &Node::waste_cost)
+                        .read("least_age", &Node::least_age)
+                        .read("newest_first", &Node::newest_first)
+                        .read("choice_column", &Node::choice_column)
+                        .read("order_interval", &Node::order_interval)
+                        .read("last_covered", &Node::last_covered)
                         .rows();
-    network.arcs =
-        Columns<Arc>(nodes, 1, size).read("lead_time", &Arc::lead_time).read("delay_column", &Arc::delay_column).rows();
+    network.arcs = Columns<Arc>(nodes, 1, size)
+                       .read("lead_time", &Arc::lead_time)
+                       .read("delay_column", &Arc::delay_column)
+                       .read("journey", &Arc::journey)
+                       .rows();
     network.product = product;
     network.identity = ++networks_made;
     network.hazards = std::move(hazards);
@@ -94,9 +125,13 @@ Network make_network(const nb::dict& nodes, Index size, Index product, std::vect
         arc.target = j;
         arc.first_slot = std::exchange(slots, slots + arc.lead_time);
         network.random_arcs += static_cast<Index>(arc.delay_column >= 0);
+        network.random_numbers +=
+            static_cast<Index>(arc.delay_column >= 0) + static_cast<Index>(network.nodes[j].choice_column >= 0);
+        network.perishes |= network.nodes[j].shelf_life > 0;
         if (network.nodes[j].child_count > 0) network.suppliers.push_back(j);
     }
     require(slots == network.slots() && network.costs->rates.shape[1] == size, "the tables differ in size");
+    add_express_arcs(network, nodes);
     set_rules(network, rules, days);
     for (Index j = root + 1; j < size; ++j) {
         network.nodes[network.nodes[j].supplier].has_limited_child |= network.nodes[j].max_stock < infinity;
@@ -135,6 +170,7 @@ void set_parameters(Policy& policy, const nb::dict& levels, const std::optional<
                         .read("customers_aim", &Levels::customers_aim)
                         .read("share", &Levels::share)
                         .read("worth_keeping", &Levels::worth_keeping)
+                        .read("express_level", &Levels::express_level)
                         .table();
     policy.adjustments.clear();
     if (!adjustments) return;
@@ -145,6 +181,10 @@ void set_parameters(Policy& policy, const nb::dict& levels, const std::optional<
                              .read("cap", &Adjustment::cap)
                              .read("request_weight", &Adjustment::request_weight)
                              .read("look_ahead", &Adjustment::look_ahead)
+                             .read("waste_weight", &Adjustment::waste_weight)
+                             .read("late_waste_weight", &Adjustment::late_waste_weight)
+                             .read("express_weight", &Adjustment::express_weight)
+                             .read("express_lot", &Adjustment::express_lot)
                              .rows();
 }
 
@@ -186,14 +226,15 @@ void bind_policy_class(nb::module_& module) {
         .value("marginal", Rationing::marginal)
         .value("proportional", Rationing::proportional)
         .value("priority", Rationing::priority);
-    nb::class_<LostSales>(module, "LostSales").def(nb::init<Table<double>, Shared<CurveTable>, bool>());
+    nb::class_<DemandTables>(module, "DemandTables")
+        .def(nb::init<Table<double>, Table<double>, Shared<CurveTable>, bool>());
     nb::class_<TransferPrices>(module, "TransferPrices").def(nb::new_(&make_transfer_prices));
     nb::class_<ShipmentTable>(module, "ShipmentTable").def(nb::new_(&make_shipment_table));
 
     const auto make_policy = [](const Network& network, Rationing rationing, const nb::dict& levels,
                                 const std::optional<nb::dict>& adjustments, Shared<CurveTable> curves,
                                 std::vector<Index> by_priority, bool knows_rules, bool root_reads_curve,
-                                Shared<LostSales> lost_sales, Shared<TransferPrices> transfers,
+                                Shared<DemandTables> demand, Shared<TransferPrices> transfers,
                                 Shared<ShipmentTable> table) {
         Policy policy{rationing,
                       {},
@@ -203,7 +244,7 @@ void bind_policy_class(nb::module_& module) {
                       {},
                       knows_rules,
                       root_reads_curve,
-                      std::move(lost_sales),
+                      std::move(demand),
                       std::move(transfers),
                       std::move(table),
                       network.identity};
@@ -222,7 +263,7 @@ void bind_policy_class(nb::module_& module) {
     };
     nb::class_<Policy>(module, "Policy")
         .def(nb::new_(make_policy), "network"_a, "rationing"_a, "levels"_a, "adjustments"_a.none(), "curves"_a,
-             "by_priority"_a, "knows_rules"_a, "root_reads_curve"_a, "lost_sales"_a.none(), "transfers"_a.none(),
+             "by_priority"_a, "knows_rules"_a, "root_reads_curve"_a, "demand"_a.none(), "transfers"_a.none(),
              "table"_a.none())
         .def("with_parameters", with_parameters, "network"_a, "levels"_a, "adjustments"_a.none());
 }

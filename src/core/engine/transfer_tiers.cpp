@@ -109,9 +109,16 @@ bool request_from_pool(const Allocation& allocation) {
     const Today& today = allocation.today;
     double pool = allocation.available();
     Index k = allocation.node.first_child;
+    const auto arcs = std::span(today.network.arcs).subspan(k, allocation.node.child_count);
+    const Index farthest = today.network.perishes ? std::ranges::max(arcs, {}, &Arc::journey).journey : 0;
     for (Request& request : allocation.children()) {
         const Sender& sender = today.policy.transfers->senders(today.row, k);
-        const double above_minimum = today.state.nodes[k++].on_hand() - sender.min_stock;
+        double above_minimum = today.state.nodes[k].on_hand() - sender.min_stock;
+        if (!today.state.lots.empty()) {
+            const double lasting = today.state.lots[k].lasting(today.state.periods_played + farthest);
+            above_minimum = std::min(above_minimum, std::floor(lasting + 1e-9));
+        }
+        ++k;
         request.spare = sender.price < infinity ? std::max(above_minimum, 0.0) : 0.0;
         pool += request.spare;
     }

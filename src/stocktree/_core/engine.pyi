@@ -55,10 +55,10 @@ class Rationing(enum.Enum):
     proportional = 1
     priority = 2
 
-class LostSales:
-    """The mean demand by [period, node], and each store's curves of lost sales and of the variance of its stock."""
+class DemandTables:
+    """Each echelon's demand by [period, node], and each store's curves of lost sales and of its stock's variance."""
 
-    def __init__(self, mean_demand: Array, outcomes: CurveTable, cyclic: bool, /) -> None: ...
+    def __init__(self, mean: Array, variance: Array, outcomes: CurveTable, cyclic: bool, /) -> None: ...
 
 class TransferPrices:
     """What it costs each of `size` nodes to send stock in each period, with its curves of shortage cost."""
@@ -83,7 +83,7 @@ class Policy:
         by_priority: Array,
         knows_rules: bool,
         root_reads_curve: bool,
-        lost_sales: LostSales | None,
+        demand: DemandTables | None,
         transfers: TransferPrices | None,
         table: ShipmentTable | None,
     ) -> None: ...
@@ -93,7 +93,8 @@ class Policy:
 class InventoryState:
     """The stock on hand and in transit. `due` lists, node after node, what arrives in 1, 2, ... periods.
 
-    With `firm_dates`, those goods are not subject to a random lead time.
+    With `firm_dates`, those goods are not subject to a random lead time. With a shelf life, all goods are as fresh as
+    they can be where they are, until `set_lives` says otherwise.
     """
 
     def __init__(
@@ -104,13 +105,26 @@ class InventoryState:
     @property
     def position(self) -> Array: ...
     def due(self, network: Network, /) -> Array:
-        """Return the goods in transit, in the form that the constructor takes."""
+        """Return the goods in transit, from either source, in the form that the constructor takes."""
+    def lots(self, network: Network, /) -> Array:
+        """Return a row for each lot: its node, the periods until it arrives, its life and its quantity.
+
+        A lot with the life 1 expires after today's demand. Without a shelf life there are no rows.
+        """
+    def set_lives(self, network: Network, lots: Array, /) -> None:
+        """Give a new state's goods the lives of these rows, which are like those of `lots`. No quantity changes."""
 
 class Decision:
-    """The quantity on each arc, and the transfers. The other arrays are the fields of `Reasons` in state.hpp."""
+    """Each node's regular and express quantity, and the transfers. The rest are fields of `Reasons` in state.hpp."""
 
-    def __init__(self, network: Network, shipped: Array, transfers: Sequence[_Transfer], /) -> None: ...
+    def __init__(
+        self, network: Network, shipped: Array, transfers: Sequence[_Transfer], express: Array | None = None
+    ) -> None: ...
     shipped: Array
+    express: Array
+    uncounted: Array
+    """What each position leaves out: its lost sales and express orders, less the stock that is stranded or expires."""
+    expiring: Array
     transfers: list[_Transfer]
     from_table: bool
     shortfall: Array
@@ -122,7 +136,7 @@ class Decision:
     held_up_by: Array
 
 class Outcome:
-    """One period's costs by kind, and each node's stock before and after demand, its shortage and its cost.
+    """One period's costs by kind, and each node's stock before and after demand, its shortage, waste and cost.
 
     A node's cost leaves out the price of the goods.
     """
@@ -131,6 +145,7 @@ class Outcome:
     available: Array
     stock: Array
     shortage: Array
+    waste: Array
     cost: Array
 
 class RationingProblem:
@@ -281,12 +296,12 @@ class Lockstep:
         """
     def impose(self, decision: Decision, /) -> None:
         """Make this the latest decision on every path."""
-    def expect(self, arc: int, wait: int, quantity: float, /) -> None:
-        """Add goods that arrive along the arc in `wait` periods, from 0 to its lead time, to every path."""
+    def expect(self, node: int, wait: int, quantity: float, /) -> None:
+        """Add goods that reach the node in `wait` periods, from 0 to its lead time, to every path."""
     def step(self, row: int, period: int, shipped: Array, demand: Array, returns: Array, delays: Array, /) -> Array:
-        """Play one period with these shipments, and with the transfers of the latest decision. Arrays are by path.
+        """Play one period with these shipments, and the latest decision's transfers and express orders.
 
-        Return the closing stock and the shortage, each by [path, node].
+        Arrays are by path. Return the closing stock, the shortage and the waste, each by [path, node].
         """
     def finish(self) -> _Results:
         """Charge the closing stock, and return the fields of `Results`."""

@@ -15,6 +15,7 @@ from stocktree._support import checks as check
 from stocktree._support.aliases import Array, PeriodNodeArray
 from stocktree._support.lattice.curves import Curves, expected_shortfall, through_values
 from stocktree._support.lattice.mass_functions import MassFunctions
+from stocktree.engine.columns import expiry_columns, express_columns
 from stocktree.engine.transfer_prices import transfer_prices
 from stocktree.errors import InputError, choice
 from stocktree.model.lead_times import hazards_of
@@ -43,7 +44,8 @@ class CompiledPolicy(NamedTuple):
 class Engine:
     """One network in the engine's form. It builds the policies and states that `decide` and `step` take with it.
 
-    `flows` is needed with lost sales or transfers, and to charge costs on echelon stock. `penalty_at(j)` returns
+    `flows` is needed to decide with lost sales, transfers, a shelf life or express sources, and to charge costs on
+    echelon stock. `penalty_at(j)` returns
     supplier j's induced penalty, and is needed only for a policy under which a supplier may send transfers.
     """
 
@@ -55,7 +57,7 @@ class Engine:
         """Where each node's goods in transit begin in a list of all that is due, followed by that list's length."""
         self.network = self._network()
         self._latest = arrays.ordering, True, self.network
-        self.rations_by_state = bool(any(arrays.shortage.loses) or arrays.transfers)
+        self.rations_by_state = _decides_by_demand(arrays)
         """Whether rationing depends on more than the children's positions, as with lost sales or transfers."""
         self._cover_rules: dict[bool, CoverRule] = {}
 
@@ -66,7 +68,7 @@ class Engine:
     def of(cls, solution: Solution) -> "Engine":
         """Return an engine for deciding by this plan. The demand is put on its grids only if deciding needs that."""
         arrays, flows = solution.arrays, None
-        if any(arrays.shortage.loses) or arrays.transfers:
+        if _decides_by_demand(arrays):
             with quietly():  # These notices were already issued when the plan was made.
                 flows = solution.solved.flows if solution.solved else Flows(arrays)
         return cls(arrays, flows, lambda j: solution.decomposition.penalty(j))
@@ -126,7 +128,7 @@ class Engine:
             by_priority=_priority_order(arrays, priority or ()) if rule == "priority" else np.arange(arrays.size),
             knows_rules=policy.knows_rules,
             root_reads_curve=policy.root_reads_curve,
-            lost_sales=self._lost_sales,
+            demand=self._demand,
             transfers=self._transfer_prices,
             table=policy.order_table and core.ShipmentTable(*policy.order_table),
         )
@@ -151,6 +153,7 @@ class Engine:
             "shift": policy.shift,
             "reservation_price": policy.reservation_price,
             "customers_aim": aim,
+            "express_level": -np.inf if policy.express_level is None else policy.express_level,
         }
         return levels, policy.adjustments and policy.adjustments._asdict()
 
@@ -175,6 +178,7 @@ class Engine:
             "lead_time": arrays.lead_time,
             "delay_column": delay_column,
         }
+        nodes |= expiry_columns(arrays) | express_columns(arrays)
         rules = _rule_columns(arrays.ordering)
         return core.Network(nodes, arrays.size, supply.product, hazards, *rules, self._costs())
 
@@ -194,17 +198,18 @@ class Engine:
         return core.CostTables(rates, rows, arrays.size, arrays.ordering.breaks, echelon, moving)
 
     @cached_property
-    def _lost_sales(self) -> core.LostSales | None:
-        """The tables from which the engine forecasts lost sales, or None if no node loses any."""
+    def _demand(self) -> core.DemandTables | None:
+        """The tables from which the engine forecasts lost sales, waste and express orders, or None if it need not."""
         arrays, flows = self.arrays, self._flows
-        if flows is None or not any(arrays.shortage.loses):
+        if flows is None or not (any(arrays.shortage.loses) or arrays.has_expiry_or_express):
             return None
         losing = np.flatnonzero(arrays.shortage.loses).tolist()
         outcomes = {kind: _outcomes(flows.own[kind]) for kind in {flows.kinds[j] for j in losing}}
         curves: list[Curves | None] = [None] * (2 * arrays.size)
         for j in losing:
             curves[2 * j : 2 * j + 2] = outcomes[flows.kinds[j]]
-        return core.LostSales(flows.means, core.CurveTable(curves, arrays.periods), arrays.time.cyclic)
+        variance = arrays.echelon_moments[1] if arrays.has_expiry_or_express else np.zeros(flows.means.shape)
+        return core.DemandTables(flows.means, variance, core.CurveTable(curves, arrays.periods), arrays.time.cyclic)
 
     @cached_property
     def _transfer_prices(self) -> core.TransferPrices | None:
@@ -216,13 +221,17 @@ class Engine:
 
 def is_plain(arrays: NetworkArrays, policy: Policy) -> bool:
     """Return whether, ordering rules aside, the network is the paper's and the policy orders only by its levels."""
-    has_more = arrays.supply.product or any(arrays.shortage.loses) or arrays.random_lead_times or arrays.transfers
-    return not (has_more or policy.order_table)
+    return not (arrays.supply.product or arrays.random_lead_times or _decides_by_demand(arrays) or policy.order_table)
+
+
+def _decides_by_demand(arrays: NetworkArrays) -> bool:
+    """Return whether a decision forecasts the coming periods from the state, and so needs demand distributions."""
+    return bool(any(arrays.shortage.loses) or arrays.transfers or arrays.has_expiry_or_express)
 
 
 def _rule_columns(rules: OrderingRules) -> tuple[dict[str, Any], int]:
     """Return the ordering rules as columns for the engine, and the number of days after which they repeat."""
-    return rules._asdict(), max(len(rules.most), len(rules.capacity))
+    return rules._asdict(), max(len(rules.most), len(rules.capacity), len(rules.express_most))
 
 
 def _customers_aim(arrays: NetworkArrays, policy: Policy, rule: str) -> PeriodNodeArray:

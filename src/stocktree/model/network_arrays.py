@@ -270,6 +270,17 @@ class NetworkArrays:
         return variance
 
     @cached_property
+    def echelon_moments(self) -> tuple[PeriodNodeArray, PeriodNodeArray]:
+        """The mean and the variance of the demand at and below each node, in units by [period, node]."""
+        variance = self.supply.echelon_totals(self.own_demand_variance)
+        if self.joint_column and self.supply.suppliers:  # The stores' joint demand is correlated.
+            is_below = self.supply.echelon_totals(np.eye(self.size)[list(self.joint_column)])[:, self.supply.suppliers]
+            deviations = self.joint_values - (self.joint_weights @ self.joint_values)[:, None]
+            apart = (self.joint_weights @ deviations**2) @ is_below
+            variance[:, self.supply.suppliers] += self.joint_weights @ (deviations @ is_below) ** 2 - apart
+        return self.supply.echelon_totals(self.own_mean_demand), variance.clip(min=0)
+
+    @cached_property
     def mean_demand(self) -> PeriodNodeArray:
         """The mean net outflow of each echelon (a node and all nodes below it), in units by [period, node]."""
         return self.supply.echelon_totals(self.own_mean_demand)
@@ -280,6 +291,11 @@ class NetworkArrays:
         stores = np.array(self.shortage.loses)
         stores[self.supply.suppliers] = False
         return np.asarray((self.supply.echelon_totals(stores) > 0) & (np.arange(self.size) >= self.supply.product))
+
+    @cached_property
+    def smooths_requests(self) -> Array:
+        """For each node, whether it need not make up a whole shortfall, since lost sales or express orders will."""
+        return np.asarray(self.above_lost_sales | np.isin(np.arange(self.size), list(self.express)))
 
     @property
     def charges_closing_stock(self) -> bool:

@@ -20,6 +20,7 @@ from stocktree.policy.plan.solution import Solution
 
 ByNode: TypeAlias = float | Mapping[str, float] | None
 """One number that applies to every node, or a mapping from some nodes' names to their numbers."""
+LifeLeft: TypeAlias = Mapping[str, Mapping[int, float]] | None
 GoodsInTransit: TypeAlias = Mapping[str, float | Sequence[float]] | None
 
 
@@ -94,18 +95,19 @@ def limit_by_name(field: str, given: Any, names: Sequence[str], default: float) 
 class Limits(NamedTuple):
     """A caller's overrides of the network's ordering rules, in the user's quantities. None overrides nothing.
 
-    `capacity` is by supplier, and the other three limits are by receiving node.
+    `capacity` is by supplier, and the other limits are by receiving node.
     """
 
     pack_size: ByNode = None
     min_shipment: ByNode = None
     max_shipment: ByNode = None
     capacity: ByNode = None
+    max_express: ByNode = None
 
     def are_none(self) -> bool:
         """Return whether the caller overrides no limit at all."""
-        pack, least, most, capacity = self
-        return pack is None and least is None and most is None and capacity is None
+        pack, least, most, capacity, express = self
+        return pack is None and least is None and most is None and capacity is None and express is None
 
     def on_day(
         self, arrays: NetworkArrays, period: When, nodes: Sequence[int], suppliers: Sequence[int]
@@ -136,6 +138,9 @@ class Limits(NamedTuple):
         if self.capacity is not None:
             own = limit_by_name("capacity", self.capacity, [arrays.names[j] for j in suppliers], np.nan)
             capacity[0, suppliers] = np.where(np.isnan(own), capacity[0, suppliers], whole_units(own, unit))
+        if self.max_express is not None:
+            own = whole_units(limit_by_name("max_express", self.max_express, arrays.names, np.inf), unit)
+            rules = rules._replace(express_most=np.minimum(rules.express_most, own))
         overridden = (pack != rules.pack) | (least != rules.least)
         binds = rules.binds | (least > 1) | (most[0] < np.inf)
         return rules._replace(pack=pack, least=least, most=most, capacity=capacity, binds=binds, overridden=overridden)

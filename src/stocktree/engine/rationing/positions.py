@@ -1,11 +1,13 @@
 """Echelon inventory positions, computed from the stock on hand and the goods in transit."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from stocktree._core import engine as core
 from stocktree._support import checks as check
 from stocktree._support.aliases import Array, NodeArray
-from stocktree.engine.rationing.checks import GoodsInTransit, SupplierState, limit_by_name
+from stocktree.engine.rationing.checks import GoodsInTransit, LifeLeft, SupplierState, limit_by_name
 from stocktree.engine.tables import Engine
 from stocktree.errors import InputError
 from stocktree.model.network_arrays import NetworkArrays
@@ -65,6 +67,27 @@ def due_by_slot(engine: Engine, in_transit: GoodsInTransit) -> Array:
         listed = np.array(given, float, ndmin=1)[: arrays.lead_time[j]]
         due[engine.first_slots[j] :][: len(listed)] = listed
     return due / arrays.unit
+
+
+def lots_of(arrays: NetworkArrays, stock: NodeArray, life_left: LifeLeft) -> Array:
+    """Return a caller's `life_left` as the engine's rows of lots. `stock` is in units. Bad input is an error."""
+    if arrays.shelf_life is None:
+        raise InputError("life_left is given, but the plan has no shelf_life. Give the network one, and solve again.")
+    if life_left is None and (stock > 0).any():
+        notify("ages-unknown", "life_left is not given, so all stock was taken to be as fresh as it can be.")
+    rows = []
+    for name, lots in check.by_name("life_left", life_left or {}, "lots").items():
+        j, field = arrays.number(name), f"life_left of {name!r}"
+        if not isinstance(lots, Mapping):
+            raise InputError(f"{field} is {lots!r:.60}. Give quantities by the periods left, such as {{1: 5, 3: 20}}.")
+        lives = sorted((check.whole(field, life, 1, 1e9), check.amount(field, units)) for life, units in lots.items())
+        totals = np.cumsum([0.0, *(units for _, units in lives)]) / arrays.unit
+        if totals[-1] > max(stock[j], 0) + 1:
+            raise InputError(
+                f"{field} adds up to {totals[-1] * arrays.unit:g}, which is more than on_hand. Correct it."
+            )
+        rows += [(j, 0, life, units) for (life, _), units in zip(lives, np.diff(np.rint(totals)), strict=True)]
+    return np.array(rows, float).reshape(-1, 4)
 
 
 def state_of_children(engine: Engine, state: SupplierState, in_transit: GoodsInTransit) -> core.InventoryState | None:

@@ -74,7 +74,7 @@ class ExpectedPath:
         self._start, self._demand, self._rows = start, demand, arrays.time.rows(periods).tolist()
         self._on_hand, self._due, self.decision = start.on_hand, start.due, start.decision
         self._closing, self._usual = start.on_hand, _usual_lead_times(arrays)
-        self._is_immediate, self._never_early = np.equal(arrays.lead_time, 0), np.ones(len(arrays.random_lead_times))
+        self._is_immediate, self._never_early = np.equal(arrays.lead_time, 0), np.ones(arrays.random_columns)
         self._rounding = _rounding(arrays)
 
     def decide(self, t: int, rises: NodeArray | None = None) -> Array:
@@ -87,7 +87,7 @@ class ExpectedPath:
         counted = counted if rises is None else engine.state(on_hand, due, counted.position - rises)
         made = core.decide(engine.under(self._start.days.rules(t)), self._start.policy, counted, self._rows[t])[0]
         self.decision = made
-        return np.array([counted.on_hand, counted.position, made.lost - made.stranded, made.shipped])[:, None]
+        return np.array([counted.on_hand, counted.position, made.uncounted, made.shipped])[:, None]
 
     def play(self, t: int, shipped: NodeArray | None = None) -> Flow:
         """Play period t with the latest decision, or with other quantities `shipped`, and return what happened."""

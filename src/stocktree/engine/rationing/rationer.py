@@ -14,11 +14,12 @@ from stocktree.engine.rationing.checks import (
     ByNode,
     Checker,
     GoodsInTransit,
+    LifeLeft,
     Limits,
     figures_by_name,
     require_countable,
 )
-from stocktree.engine.rationing.positions import due_by_slot, echelon_positions, state_of_children
+from stocktree.engine.rationing.positions import due_by_slot, echelon_positions, lots_of, state_of_children
 from stocktree.engine.rationing.results import Decision, Rationing, Reading, with_reading
 from stocktree.engine.tables import RULES, Engine, is_plain
 from stocktree.errors import InputError, choice, either, listing
@@ -63,6 +64,8 @@ class _DecideKeywords(TypedDict, total=False):
     min_shipment: ByNode
     max_shipment: ByNode
     capacity: ByNode
+    max_express: ByNode
+    life_left: LifeLeft
     today: When | None
 
 
@@ -215,6 +218,8 @@ class Rationer(Generic[AnyPlan]):
         min_shipment: ByNode = None,
         max_shipment: ByNode = None,
         capacity: ByNode = None,
+        max_express: ByNode = None,
+        life_left: LifeLeft = None,
         today: When | None = None,
     ) -> "Decision | CatalogueDecision":
         """Decide the root's order and the shipment to every other node, from the root down.
@@ -228,6 +233,10 @@ class Rationer(Generic[AnyPlan]):
             min_shipment: A shipment is 0, or at least this.
             max_shipment: A shipment is at most this.
             capacity: The most that a supplier ships in all: one number, or a mapping by supplier.
+            max_express: An express order is at most this.
+            life_left: With a shelf life, the age of each node's stock on hand: a mapping from the periods in which
+                units can still be sold, with 1 for only today, to their quantity. Any other stock is taken to be as
+                fresh as it can be where it is.
             today: Another name for `period`, since elsewhere that word means the length of a period.
 
         Returns:
@@ -237,9 +246,9 @@ class Rationer(Generic[AnyPlan]):
             InputError: If a node is missing, the period is past the horizon, or the limits contradict each other.
             SolverError: If HiGHS fails.
         """
-        period, limits = _period(period, today), Limits(pack_size, min_shipment, max_shipment, capacity)
+        period, limits = _period(period, today), Limits(pack_size, min_shipment, max_shipment, capacity, max_express)
         if self._catalogue is not None:
-            if not limits.are_none():
+            if not limits.are_none() or life_left is not None:
                 raise InputError("a catalogue's shipments keep to its own rules. Set limits on its nodes and lanes.")
             return self._catalogue.decide(on_hand, in_transit, period)
         deadline = deadline_after(self._time_limit)
@@ -253,6 +262,8 @@ class Rationer(Generic[AnyPlan]):
         rules = limits.on_day(arrays, period, range(arrays.size), arrays.supply.suppliers)
         engine, top = self._engine, range(arrays.supply.product + 1)
         state = engine.state(stock, np.rint(due_by_slot(engine, in_transit)), position)
+        if arrays.shelf_life or life_left:
+            state.set_lives(engine.network, lots_of(arrays, stock, life_left))
         reporting = self._reporting_for(row, rules, deadline)
         made, reports = core.decide(engine.under(rules), self._policy, state, row, reporting)
 
@@ -275,10 +286,11 @@ class Rationer(Generic[AnyPlan]):
             cut_by_horizon=self._cut_by_horizon(row, read) if time.stops else (),
             held_up_by={arrays.names[j]: arrays.names[int(lacking[j])] for j in top if lacking[j] >= 0},
             surplus={} if made.from_table else self._surpluses(made.surplus),
+            express={arrays.names[j]: float(to_quantity(made.express[j], unit)) for j in arrays.express},
             _assembled=tuple(arrays.names[j] for j in top if arrays.supply.sources[j]),
             _heading="" if time.stationary else f"Shipments for {time.name(number)}",
         )
-        return with_reading(decision, Reading(rules, row, stock, position, made.lost - made.stranded))
+        return with_reading(decision, Reading(rules, row, stock, position, made.uncounted))
 
     def _surpluses(self, surplus: Array) -> dict[str, float]:
         """Return the nonzero surpluses by node name, converted from units to the user's quantities."""

@@ -58,7 +58,7 @@ class Reading(NamedTuple):
     on_hand: NodeArray
     position: NodeArray
     uncounted: NodeArray
-    """The adjustment to each position: the expected lost sales, less the surplus stock below the node."""
+    """The adjustment to each position: lost sales and express orders, less stock that is stranded or will expire."""
 
 
 @dataclass(frozen=True)
@@ -75,6 +75,7 @@ class Decision(Result):
         held_up_by: For each assembly that gets less than it asks for, the component that it lacks most.
         surplus: By node, the stock beyond what the node will need by the time its supplier's order arrives. This
             stock cannot serve a sibling, so the suppliers above leave it out when they order.
+        express: The quantity that each node with an express source orders from it, on top of its shipment.
 
     Example:
         >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
@@ -91,6 +92,7 @@ class Decision(Result):
     cut_by_horizon: tuple[str, ...] = ()
     held_up_by: Mapping[str, str] = field(default_factory=dict)
     surplus: Mapping[str, float] = field(default_factory=dict, kw_only=True)
+    express: Mapping[str, float] = field(default_factory=dict, kw_only=True)
     _assembled: tuple[str, ...] = field(default=(), repr=False, compare=False)
     _heading: str = field(default="", repr=False, compare=False)
 
@@ -124,6 +126,7 @@ class Decision(Result):
             frame = frame.join(pd.DataFrame([transfer_columns(self.transfers, name) for name in frame.node]))
         frame = frame.assign(date=str(self.date)) if self.date else frame
         frame = frame.assign(surplus=[self.surplus.get(name, 0.0) for name in frame.node]) if self.surplus else frame
+        frame = frame.assign(express=[self.express.get(name, 0.0) for name in frame.node]) if self.express else frame
         return frame.assign(cut_by_horizon=frame.node.isin(self.cut_by_horizon)) if self.cut_by_horizon else frame
 
     def to_dict(self) -> dict[str, Any]:
@@ -143,6 +146,7 @@ class Decision(Result):
             "cut_by_horizon": list(self.cut_by_horizon),
         } | ({"held_up_by": dict(self.held_up_by)} if self.held_up_by else {})
         when |= {"surplus": dict(self.surplus)} if self.surplus else {}
+        when |= {"express": dict(self.express)} if self.express else {}
         when |= {"transfers": [move._asdict() for move in self.transfers]} if self.transfers else {}
         return {"format": 1, **when, "optimal": self.optimal, "cost": self.cost, **words, "suppliers": suppliers}
 
@@ -152,6 +156,7 @@ class Decision(Result):
         ]
         notes = [_shortage_note(name, short) for name, short in self.suppliers.items() if short.cost >= 1e-9]
         notes += map(transfer_text, self.transfers)
+        notes += [f"{name} also orders {quantity(units)} by express." for name, units in self.express.items() if units]
         notes += [f"{name} is held up by {part}." for name, part in self.held_up_by.items()]
         notes += [
             f"{name} has a surplus of {quantity(excess)}, which its supplier does not count as cover."

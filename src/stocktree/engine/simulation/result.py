@@ -1,19 +1,23 @@
 """The public result of a simulation."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from stocktree._support.aliases import NodeArray
 from stocktree._support.text import estimate, money, percent, quantity, text_table
 from stocktree.engine.simulation.sample import Sample
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.notices import Result
+from stocktree.policy.plan.summary import waste_and_express_notes
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _BY_NODE = ("fill_rate", "service_level", "mean_stock", "mean_backorders", "regret")
+_OPTIONAL = ("mean_waste", "waste_value", "mean_express")
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,9 @@ class Simulation(Result):
             its own orders.
         replications: The number of simulated paths.
         periods: The number of periods counted on each path.
+        mean_waste: With a shelf life, the mean quantity that expires at each node in a period.
+        waste_value: What that waste costs in a period: the price of the goods and their `waste_cost`.
+        mean_express: By node with an express source, the mean quantity that it orders from there in a period.
 
     Example:
         >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
@@ -54,18 +61,26 @@ class Simulation(Result):
     regret: Mapping[str, float]
     replications: int
     periods: int
+    mean_waste: Mapping[str, float] = field(default_factory=dict, kw_only=True)
+    waste_value: float = field(default=0.0, kw_only=True)
+    mean_express: Mapping[str, float] = field(default_factory=dict, kw_only=True)
+
+    @property
+    def _by_node(self) -> list[str]:
+        """The names of the figures by node. Those of waste and express orders are left out where there can be none."""
+        return [*_BY_NODE, *(key for key in ("mean_waste", "mean_express") if getattr(self, key))]
 
     def to_frame(self) -> "pd.DataFrame":
         """Return a table with each node's fill rate, service level, mean stock, mean backorders and regret."""
         import pandas as pd
 
-        frame = pd.DataFrame({key: pd.Series(getattr(self, key), dtype=float) for key in _BY_NODE})
+        frame = pd.DataFrame({key: pd.Series(getattr(self, key), dtype=float) for key in self._by_node})
         return frame.reindex(list(self.mean_stock)).rename_axis("node").reset_index()
 
     def to_dict(self) -> dict[str, Any]:
         """Return the figures as a dictionary that can be written as JSON, with those of each node under "nodes"."""
-        figures = asdict(self)
-        by_node = {key: figures.pop(key) for key in _BY_NODE}
+        figures = {key: value for key, value in asdict(self).items() if value or key not in _OPTIONAL}
+        by_node = {key: figures.pop(key) for key in self._by_node}
         nodes = {name: {key: values.get(name) for key, values in by_node.items()} for name in self.mean_stock}
         return {"format": 1, **figures, "nodes": nodes}
 
@@ -87,7 +102,8 @@ class Simulation(Result):
             basis = f"This is the cost on one path of {self.periods:,} periods, not an expected cost."
         else:
             basis = f"Estimated from {self.replications:,} paths of {self.periods:,} periods, with 95% confidence."
-        return "\n\n".join([nodes, text_table(["Cost", estimate(self.cost, self.cost_error)], kinds), basis])
+        notes = waste_and_express_notes(self.mean_waste, self.waste_value, self.mean_express)
+        return "\n\n".join([nodes, text_table(["Cost", estimate(self.cost, self.cost_error)], kinds), *notes, basis])
 
 
 def summarise(arrays: NetworkArrays, sample: Sample) -> Simulation:
@@ -112,6 +128,11 @@ def summarise(arrays: NetworkArrays, sample: Sample) -> Simulation:
         del breakdown["lost_sales"]
     if not arrays.transfers:
         del breakdown["transfers"]
+    if not arrays.shelf_life:
+        del breakdown["waste"]
+    prices = np.array(
+        arrays.supply.totals_from_root((arrays.unit_cost.mean(axis=0) * arrays.supply.per_product).tolist())
+    )
     return Simulation(
         cost=float(sample.physical.mean()),
         cost_error=sample.physical_estimate()[1],
@@ -125,4 +146,9 @@ def summarise(arrays: NetworkArrays, sample: Sample) -> Simulation:
         regret=dict(zip(arrays.names, regret.tolist(), strict=True)) if sample.certified else {},
         replications=sample.paths,
         periods=sample.periods,
+        mean_waste=a_period(tallies.waste) if arrays.shelf_life else {},
+        waste_value=float(tallies.waste @ (prices + arrays.waste_cost) / sample.periods),
+        mean_express={
+            name: each for name, each in a_period(tallies.express).items() if arrays.index[name] in arrays.express
+        },
     )

@@ -68,7 +68,7 @@ class Rollout:
         drawn, returns, delays = (np.ascontiguousarray(events[:, t % _DRAWN_AT_ONCE]) for events in self._drawn[:3])
         demands = self._revisions.scaled(drawn[self._draws_by_path], self._rng)
         self._revisions.revise(row, drawn)
-        stock, short = self._random.step(row, t, shipped[1:], demands[0], returns, delays)
+        stock, short, _ = self._random.step(row, t, shipped[1:], demands[0], returns, delays)
         for j, units in self.start.joining_after(t):
             self._random.expect(j, arrays.lead_time[j], round(units))
         by_rank = np.sort(stock, axis=0)

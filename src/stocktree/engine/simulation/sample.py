@@ -25,6 +25,8 @@ class Costs(NamedTuple):
     closing: Array
     transfers: Array
     """The transfer costs, plus the holding cost of transfers in transit beyond the supplier's rate."""
+    waste: Array
+    """The `waste_cost` of the units that expire. Their price is a part of `ordering`."""
 
 
 class Tallies(NamedTuple):
@@ -43,6 +45,9 @@ class Tallies(NamedTuple):
     """The unmet demand over the periods in which a service target counts. It is an expectation where possible."""
     target_short: NodeArray
     """The number of periods with a shortage, counted in the same way as `target_unmet`."""
+    waste: NodeArray
+    express: NodeArray
+    """The units that were ordered from the express source."""
     order_regret: NodeArray
     """The cost curve G at the positions that the node reached, less G at its best positions."""
     supply_regret: NodeArray

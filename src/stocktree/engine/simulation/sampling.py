@@ -22,7 +22,7 @@ class Paths(NamedTuple):
     returns: Array
     """The repaired units that come back, by [path, period, node]. Without repairs it has no nodes."""
     delays: Array
-    """Uniform random numbers by [path, period, column], with a column for each node with a random lead time."""
+    """Uniform random numbers by [path, period, column], for random lead times and customers' choices of lots."""
     rows: Array
     """For each period, its row of costs and levels."""
     start: Array
@@ -77,7 +77,7 @@ class Sampler:
             and self._loss.table.is_certain
             and len(arrays.joint_weights) == 1
             and not any(arrays.repairs)
-            and not arrays.random_lead_times
+            and not arrays.random_columns
         )
 
     def draw(self, count: int, key: tuple[int, ...]) -> Paths:
@@ -108,7 +108,7 @@ class Sampler:
                 shares = np.array([*sites.values(), 0.0]) / max(sum(sites.values()), 1.0)
                 returns[..., list(sites)] += rng.multinomial(demand[..., j].astype(np.int64), shares)[..., :-1]
         self._loss.add_draws(demand, rows, rng)
-        delays = rng.random((*demand.shape[:2], len(self._arrays.random_lead_times)))
+        delays = rng.random((*demand.shape[:2], self._arrays.random_columns))
         return Paths(demand, returns, delays, rows, start=np.zeros(len(demand), np.int64), warm_up=0)
 
 

@@ -122,6 +122,7 @@ class SteadyPath:
         """Return the sample's mean cost per period, without the stores' costs that `at_levels` gives."""
         arrays, costs, tallies, trace = self._arrays, sample.costs, sample.tallies, sample.trace
         flows = float((costs.ordering + costs.setup + costs.in_transit + costs.echelon + costs.transfers)[0])
+        flows += float(costs.waste[0])
         flows *= sample.periods if arrays.time.averaged else 1
         # The change in stock over the path is credited at its price, which would otherwise hide small differences.
         before, after = ((trace.stock + trace.transit)[0, period] for period in (self._paths.warm_up - 1, -1))

@@ -5,11 +5,14 @@ stock. A bill of materials becomes a chain whose quantities are counted in finis
 `docs/internals/method.md` explains why that gives a lower bound.
 """
 
+from statistics import NormalDist
+
 import numpy as np
 
 from stocktree._support.aliases import Array, PeriodNodeArray
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.supply import ROOT
+from stocktree.policy.decomposition.waste import life_demands
 
 LOST_SALE_POWER = 0.6
 """A backorder is charged in each period that it waits, and a lost sale once. So the cost of a lost sale is divided by
@@ -30,6 +33,8 @@ class Echelons:
         self.setup[ROOT] = arrays.ordering.setup[ROOT]
         self.opening, self.pipeline = list(arrays.opening_position), list(arrays.pipeline)
         self.shortage = self._as_backorders() if any(arrays.shortage.loses) else arrays.shortage.cost
+        self.life_demands = life_demands(arrays)
+        self.shortage = self._with_waste_for_targets() if self.life_demands else self.shortage
         self.is_relaxation = not any(arrays.shortage.loses) and not arrays.shortage.unserved_losses
         """Whether the adapted problem relaxes the real one, so that the recursion's total is a lower bound."""
         self.is_relaxation &= not arrays.has_expiry_or_express
@@ -55,6 +60,17 @@ class Echelons:
             margin = np.maximum(cost[:, j] - saved[:, j], 0.01 * arrays.holding[:, j].mean() + 1e-12)
             waits = np.minimum(arrays.lead_time[j] + 1, [arrays.time.periods_left(t) for t in range(len(cost))])
             cost[:, j] = margin / waits**LOST_SALE_POWER
+        return cost
+
+    def _with_waste_for_targets(self) -> PeriodNodeArray:
+        """Return the shortage costs, raised so that each store still reaches its service level despite its waste."""
+        arrays, (means, variances) = self._arrays, self._arrays.echelon_moments
+        cost = self.shortage + np.zeros((arrays.periods, 1))
+        for j, life in self.life_demands.items():
+            if target := arrays.nodes[j].service_level:
+                covered = arrays.lead_time[j] + arrays.days_between_orders[j]
+                stock = means[:, j] + NormalDist().inv_cdf(target) * np.sqrt(covered * variances[:, j])
+                cost[:, j] += target / (1 - target) * life.marginal_cost(stock)
         return cost
 
     def saved_by_loss(self) -> PeriodNodeArray:

@@ -6,6 +6,7 @@ from stocktree._support.aliases import Array
 from stocktree._support.lattice import curves
 from stocktree._support.lattice.curves import Curves
 from stocktree.policy.decomposition.flows import Flows
+from stocktree.policy.decomposition.waste import waste_cost
 
 
 def column(table: Array, j: int) -> Array:
@@ -45,10 +46,13 @@ def echelon_cost(flows: Flows, j: int) -> Curves | None:
 def period_cost(flows: Flows, j: int, penalty: Curves) -> Curves:
     """Return H(x) = e (x - μ) + echelon_cost(x) + penalty(x), node j's cost of a period at echelon stock x.
 
-    Here e is the echelon holding cost, which node j adds to its supplier's, and μ is the echelon's mean demand.
+    Here e is the echelon holding cost, which node j adds to its supplier's, and μ is the echelon's mean demand. With a
+    shelf life, an estimate of the cost of waste is added.
     """
     added = column(flows.echelons.added_holding, j)
     spec = echelon_cost(flows, j)
     if spec is not None:
         penalty = curves.add([penalty, spec], flows.grid.step[j])
+    if life := flows.echelons.life_demands.get(j):
+        penalty = curves.add([penalty, waste_cost(life, flows.grid.step[j])], flows.grid.step[j])
     return penalty.plus_line(-added * flows.echelon[j].mean(), added)

@@ -9,6 +9,7 @@ from stocktree.policy.decomposition.flows import Flows
 
 _CAP_SPREADS = 4
 """The number of standard deviations of lead-time demand by which a request may exceed the largest usual one."""
+_LATE_WASTE_WEIGHT = 0.2
 
 
 class Adjustments(NamedTuple):
@@ -20,6 +21,9 @@ class Adjustments(NamedTuple):
 
     `request_weight` and `look_ahead` act at a supplier and its children. A child with an ordering rule requests more or
     less than its shortfall, so the supplier may plan for the request instead.
+
+    The last four parameters act with a shelf life or an express source. A node with an express source smooths its
+    regular requests as under lost sales.
     """
 
     loss_weight: NodeArray
@@ -35,11 +39,19 @@ class Adjustments(NamedTuple):
     """
     look_ahead: NodeArray
     """The further demand, in units, after which the supplier predicts the child's request."""
+    waste_weight: NodeArray
+    """The share that is left out of the position, of the stock that will expire before an order's last period."""
+    late_waste_weight: NodeArray
+    """The same for the stock that is expected to expire from then until the end of the next order's periods."""
+    express_weight: NodeArray
+    """The share of the expected later express orders that is added to the position."""
+    express_lot: NodeArray
+    """The most units by which an express order exceeds the express level, to save setups."""
 
     @classmethod
     def neutral(cls, size: int) -> "Adjustments":
         """Return adjustments for `size` nodes that leave the order-up-to rule unchanged."""
-        return cls._make([*np.ones((2, size)), *np.zeros((4, size))])
+        return cls._make(np.outer([1, 1, 0, 0, 0, 0, 1, _LATE_WASTE_WEIGHT, 1, 0], np.ones(size)))
 
     def changed(self, field: str, nodes: NodeArray | list[int], values: NodeArray | float) -> "Adjustments":
         """Return a copy in which one field has the given values at the given nodes."""
@@ -48,10 +60,10 @@ class Adjustments(NamedTuple):
         return self._replace(**{field: column})
 
 
-def for_lost_sales(flows: Flows, level: PeriodNodeArray) -> Adjustments:
-    """Return the default adjustments under lost sales, which cap the requests at and above each such store."""
+def default_adjustments(flows: Flows, level: PeriodNodeArray) -> Adjustments:
+    """Return the default adjustments, which cap the requests of the nodes that smooth them."""
     arrays = flows.arrays
-    nodes = np.flatnonzero(arrays.above_lost_sales)
+    nodes = np.flatnonzero(arrays.smooths_requests)
     spreads = np.array([flows.lead_time_demand(j).spread() for j in nodes.tolist()])
     cap = _largest_usual_excess(flows, level)[nodes] + _CAP_SPREADS * spreads + arrays.ordering.least[nodes]
     # A store cannot tell what it will lose before a shipment that comes at an unknown time.

@@ -28,7 +28,10 @@ from stocktree.policy.plan.policy import Policy, PolicyTable, reorder_points
 from stocktree.policy.plan.solution import Assessment, Solution
 
 KIND, OF_CATALOGUE = "stocktree plan", "stocktree catalogue plan"
-FORMAT = 1
+FORMAT = 2
+"""Format 2 adds what a shelf life and express sources need. A plan without them is still written in format 1."""
+_ADJUSTMENTS_IN_FORMAT_1 = 6
+_IN_FORMAT_2 = ("mean_waste", "waste_value", "mean_express")
 _ADJUSTMENTS = "foresight"
 """The name under which the released file format stores a policy's adjustments."""
 _FLAGS = ("knows_rules", "root_reads_curve")
@@ -43,10 +46,10 @@ def write(file: IO[bytes], solution: Solution) -> None:
     curves = list(distinct.values())
     manifest = {
         "kind": KIND,
-        "format": FORMAT,
+        "format": FORMAT if arrays.has_expiry_or_express else 1,
         "network": arrays.network.to_dict(),
         "unit": arrays.unit,
-        "assessment": asdict(solution.known),
+        "assessment": {key: value for key, value in asdict(solution.known).items() if value or key not in _IN_FORMAT_2},
         "nodes": arrays.names,
         "curve_of_node": [number[id(item)] for item in policy.curves],
         "customer_curve_of_node": {arrays.names[j]: number[id(item)] for j, item in policy.customer_costs.items()},
@@ -60,7 +63,9 @@ def write(file: IO[bytes], solution: Solution) -> None:
     if (policy.reorder != reorder_points(policy.level, policy.reorder[:, ROOT])).any():
         stored["reorders"] = policy.reorder
     if policy.adjustments is not None:
-        stored[_ADJUSTMENTS] = np.array(policy.adjustments)
+        stored[_ADJUSTMENTS] = np.array(policy.adjustments[: _adjustments_in(manifest)])
+    if policy.express_level is not None:
+        stored["express_level"] = policy.express_level
     if policy.order_table is not None:
         stored["table_axes"], stored["table"] = policy.order_table
     stored["lines"] = np.hstack([item.line for item in curves])
@@ -138,6 +143,11 @@ def opened(
             raise InputError("this plan is truncated or damaged. Copy it again, or solve and save anew.") from None
 
 
+def _adjustments_in(manifest: dict[str, Any]) -> int:
+    """Return how many of the fields of `Adjustments` a plan file holds."""
+    return _ADJUSTMENTS_IN_FORMAT_1 if manifest["format"] == 1 else len(Adjustments._fields)
+
+
 def _in_use(size: Array, width: int) -> Array:
     """Return a mask by [row, column] that is true for the first `size[row]` of `width` columns."""
     return np.arange(width) < size[:, None]
@@ -161,7 +171,9 @@ def _read_policy(arrays: NetworkArrays, manifest: dict[str, Any], stored: dict[s
     cycle = manifest.get("cycle", 1)
     if type(cycle) is not int or not 1 <= cycle <= arrays.periods:
         raise ValueError("the cycle does not fit the network")
-    adjustments = by_node(_ADJUSTMENTS, len(Adjustments._fields)) if _ADJUSTMENTS in stored else None
+    adjustments, count = None, _adjustments_in(manifest)
+    if _ADJUSTMENTS in stored:
+        adjustments = Adjustments(*by_node(_ADJUSTMENTS, count), *Adjustments.neutral(arrays.size)[count:])
     return Policy(
         curves=[curves[manifest["curve_of_node"][place]] for place in order],
         customer_costs={arrays.index[name]: curves[at] for name, at in manifest["customer_curve_of_node"].items()},
@@ -171,8 +183,9 @@ def _read_policy(arrays: NetworkArrays, manifest: dict[str, Any], stored: dict[s
         reservation_price=by_node("holdback"),
         knows_rules=manifest.get("knows_rules") is True,
         root_reads_curve=manifest.get("root_reads_curve") is True,
-        adjustments=None if adjustments is None else Adjustments._make(adjustments),
+        adjustments=adjustments,
         cycle=cycle,
+        express_level=by_node("express_level", finite=False) if "express_level" in stored else None,
         order_table=_read_order_table(arrays, manifest, stored) if "table" in stored else None,
     )
 

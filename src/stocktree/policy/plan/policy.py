@@ -17,7 +17,7 @@ from stocktree.model.supply import ROOT
 from stocktree.policy.decomposition.period_cost import customer_cost
 from stocktree.policy.decomposition.recursion import Decomposition
 from stocktree.policy.decomposition.stage import FLAT, Stage, lot_size
-from stocktree.policy.plan.adjustments import Adjustments, for_lost_sales
+from stocktree.policy.plan.adjustments import Adjustments, default_adjustments
 
 POSITION = -1
 
@@ -75,6 +75,8 @@ class Policy:
     """The optimal shipments of a small network. They replace the levels in every state that the table holds."""
     cycle: int = 1
     """The number of final rows that repeat after a horizon that continues, to keep levels in step with order days."""
+    express_level: PeriodNodeArray | None = None
+    """The level to which express orders raise the stock that will have arrived within their lead time, or -inf."""
 
     @classmethod
     def of(cls, decomposition: Decomposition, stages: list[Stage] | None = None) -> "Policy":
@@ -85,6 +87,7 @@ class Policy:
         costs = {j: customer_cost(flows, j) for j in flows.arrays.supply.suppliers}
         # A level on a curve that falls for ever needs a price to make it the minimum.
         falling = np.maximum(-np.array([stage.cost.right for stage in stages]).T.copy(), 0.0)
+        is_adjusted = any(flows.arrays.shortage.loses) or flows.arrays.has_expiry_or_express
         return cls(
             curves=[stage.cost for stage in stages],
             customer_costs={j: curves for j, curves in costs.items() if curves is not None},
@@ -92,7 +95,7 @@ class Policy:
             reorder=reorder,
             shift=np.zeros(level.shape),
             reservation_price=np.where(np.isfinite(level), 2 * falling, 0.0),
-            adjustments=for_lost_sales(flows, level) if any(flows.arrays.shortage.loses) else None,
+            adjustments=default_adjustments(flows, level) if is_adjusted else None,
         )
 
     @property
@@ -103,11 +106,15 @@ class Policy:
     @property
     def parameters(self) -> tuple[Array, ...]:
         """The arrays that tuning may change: levels, reorder points, shifts, reservation prices and adjustments."""
-        return self.level, self.reorder, self.shift, self.reservation_price, *(self.adjustments or ())
+        express = () if self.express_level is None else (self.express_level,)
+        return self.level, self.reorder, self.shift, self.reservation_price, *express, *(self.adjustments or ())
 
     def shifted(self, by: PeriodNodeArray) -> "Policy":
         """Return a copy with levels, reorder points and cost curves moved up by `by[period, node]` whole units."""
-        return replace(self, level=self.level + by, reorder=self.reorder + by, shift=self.shift + by)
+        express = None if self.express_level is None else self.express_level + by
+        return replace(
+            self, level=self.level + by, reorder=self.reorder + by, shift=self.shift + by, express_level=express
+        )
 
     def held_back(self, reservation_price: PeriodNodeArray) -> "Policy":
         """Return a copy that ships a unit only if it saves more than `reservation_price[period, node]`.

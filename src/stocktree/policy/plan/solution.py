@@ -36,6 +36,9 @@ class Assessment:
     """The usual echelon position of each node whose level is "all"."""
     beyond_sample: Mapping[str, float] = field(default_factory=dict)
     """By node, an estimate of the cost of demand that is too rare to occur in the simulation."""
+    mean_waste: Mapping[str, float] = field(default_factory=dict)
+    waste_value: float = 0.0
+    mean_express: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def gap(self) -> float | None:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from itertools import compress
 
-from stocktree._support.text import estimate, money, percent
+from stocktree._support.text import estimate, money, percent, quantity
 from stocktree.errors import listing
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.policy.plan.solution import Assessment, Solution
@@ -95,6 +95,15 @@ def beyond_paper(arrays: NetworkArrays) -> str:
     beyond = [f"the {what} of {listing(list(compress(arrays.names, at)), 3)}" for what, at in named.items() if any(at)]
     beyond += ["a shelf life"] if arrays.shelf_life else []
     return f"The paper's procedure does not allow for {' or '.join(beyond)}, and solve does." if beyond else ""
+
+
+def waste_and_express_notes(waste: Mapping[str, float], value: float, express: Mapping[str, float]) -> list[str]:
+    """Return a sentence on the mean waste in a period with its `value`, and one on express orders, as they apply."""
+    wasted, ordered = (quantity(sum(by_node.values()), 2) for by_node in (waste, express))
+    notes = (
+        [f"In a period, {wasted} are expected to expire, which costs {money(value)} with their price."] if waste else []
+    )
+    return notes + ([f"In a period, {ordered} are expected to be ordered by express."] if express else [])
 
 
 def _gap_sources(regret: Mapping[str, float]) -> list[str]:

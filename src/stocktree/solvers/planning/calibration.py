@@ -22,12 +22,15 @@ from stocktree.model.feasible import behind_bottlenecks
 from stocktree.model.supply import ROOT
 from stocktree.model.timeline import Timeline
 from stocktree.policy.decomposition.flows import Flows
+from stocktree.policy.plan.adjustments import Adjustments
 from stocktree.policy.plan.policy import Policy, lot_sizes
 from stocktree.policy.plan.restocking import with_reachable_reorder_points
 from stocktree.policy.plan.solution import Solution
 from stocktree.policy.plan.targets import targets_of
 from stocktree.solvers.planning.moves import (
     Move,
+    expiry_moves,
+    express_moves,
     lost_sales_moves,
     lot_moves,
     moved,
@@ -97,7 +100,7 @@ class Calibrator:
         self._trials, self._done = _TRIALS + int(_MORE_TRIALS * more), 0
         # Lost sales, transfers and a supplier's own customers change the shipments, so a fit is then only an estimate.
         self._fit_is_exact = not any(arrays.shortage.loses[j] or arrays.supply.children[j] for j in self._stores)
-        self._fit_is_exact &= not arrays.transfers
+        self._fit_is_exact &= not (arrays.transfers or self._flows.echelons.life_demands)
         self._best = self._confirmed(self._started(solution.policy, solution.policy))
         while self._best.cost == np.inf and self._done < _TRIALS:  # A target is still out of the fit's reach.
             self._best = self._tried(self._best.start, self._best.runnable, self._best.policy)
@@ -111,7 +114,11 @@ class Calibrator:
         arrays, targets = self._arrays, targets_of(self._arrays, self._solution.known)
         level, lasting = self._solution.policy.level, self._solution.time
         has_level = np.isfinite(level[lasting.first_lasting_row :]).any(axis=0)
-        serves = [not arrays.supply.children[j] or name in targets for j, name in enumerate(arrays.names)]
+        # One path shows what a store would hold at other levels, but not what it would waste.
+        wastes = self._flows.echelons.life_demands
+        serves = [
+            name in targets or not (arrays.supply.children[j] or j in wastes) for j, name in enumerate(arrays.names)
+        ]
         return np.flatnonzero(has_level & np.logical_and(serves, arrays.has_customers) & ~self._blocked)
 
     def run(self) -> Calibrated:
@@ -138,7 +145,12 @@ class Calibrator:
         tiers, apart = supplier_moves(flows, spread, leave_out=self._stores)
         lots = lot_moves(arrays, policy, spread)
         finer = [*request_moves(arrays, policy, spread), *lost_sales_moves(arrays, spread), *apart]
-        self._sweep(tiers, 1.0)
+        tiers = [*self._unfitted_stores(), *self._express_levels(), *tiers]
+        finer += [
+            *expiry_moves(flows),
+            *(move for move in express_moves(arrays, spread) if move.parameter in Adjustments._fields),
+        ]
+        self._sweep(tiers, 0.5 if arrays.has_expiry_or_express else 1.0)
         alternatives = self._solution.alternatives
         for start in alternatives if self._budget.effort else alternatives[:1]:
             if not self._is_over():
@@ -153,6 +165,20 @@ class Calibrator:
             for window in windows:
                 self._sweep(tiers + roots_lots + stores, step, window)
             self._sweep(tiers + lots + finer, step / 3)
+
+    def _unfitted_stores(self) -> list[Move]:
+        """Return the move of the levels of the stores that waste stock and have no target, if there are any."""
+        wasting = [j for j in self._flows.echelons.life_demands if not self._arrays.supply.children[j]]
+        stores = np.setdiff1d(wasting, self._stores).astype(int)
+        return [Move(stores, self._spread[stores], carried_up=True)] if len(stores) else []
+
+    def _express_levels(self) -> list[Move]:
+        """Return the moves of the regular and the express levels at the nodes with express sources.
+
+        Under a service target the express level stays, since it must also hold when the steady state does not.
+        """
+        kinds = ["regular_level"] + ([] if targets_of(self._arrays, self._solution.known) else ["express_level"])
+        return [move for move in express_moves(self._arrays, self._spread) if move.parameter in kinds]
 
     def _is_over(self) -> bool:
         """Return whether all trials are used, or the minimum number is done and the budget is spent."""
@@ -218,8 +244,13 @@ class Calibrator:
         supply, shift = self._arrays.supply, trial.policy.shift - trial.start.shift
         if self._arrays.time.averaged:
             return trial.policy
-        local = (shift - supply.children_totals(shift)) * _relative_spreads(self._flows, self._solution.time)
-        return trial.policy.shifted(supply.echelon_totals(np.rint(local)) - shift)
+        relative = _relative_spreads(self._flows, self._solution.time)
+        local = (shift - supply.children_totals(shift)) * relative
+        policy = trial.policy.shifted(supply.echelon_totals(np.rint(local)) - shift)
+        if (start := trial.start.express_level) is None or (tuned := trial.policy.express_level) is None:
+            return policy
+        moved_by = np.subtract(tuned, start, out=np.zeros(start.shape), where=np.isfinite(start))
+        return replace(policy, express_level=start + np.rint(moved_by * relative))
 
 
 def trial_periods(solution: Solution, nodes: Sequence[int]) -> float:

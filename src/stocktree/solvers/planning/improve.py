@@ -108,7 +108,7 @@ class Planner:
         `first` is the solution before tuning. `suggested` holds starting policies from the Lagrangian bound.
         """
         arrays, clark_scarf = first.arrays, first.decomposition
-        if _gap(tuned) <= aim or self.budget.is_spent or arrays.size == 1:
+        if _gap(tuned) <= aim or self.budget.is_spent or arrays.size == 1 or arrays.has_expiry_or_express:
             return tuned
         # Under lost sales the gap is no guide, so restart only under ordering rules or if stock is cheaper downstream.
         if any(arrays.shortage.loses) and not arrays.rules_can_bind and not (first.policy.level == np.inf).any():
@@ -123,8 +123,10 @@ class Planner:
         """Return the joint dynamic program's optimal shipment table and its cost, or None if it cannot be used.
 
         The network must be small. A table cannot be shifted to meet a fill rate, and the program takes no time limit,
-        so either of those also rules it out.
+        so either of those also rules it out. The engine's tables know neither ages nor express orders.
         """
+        if solution.arrays.has_expiry_or_express:
+            return None
         if solution.known.fill_rate_target or self.budget.deadline < np.inf or solution.arrays.shortage.unserved_losses:
             return None
         return best_table(solution.arrays, _TABLE_WORK * self.budget.effort, self.progress)
@@ -141,6 +143,7 @@ class Planner:
         `gap` is the relative gap to the lower bound. A narrow gap reduces the effort.
         """
         starts = floored_starts(solution.decomposition, solution.policy, self.budget)
+        starts = iter(()) if solution.arrays.has_expiry_or_express else starts
         tightest = next(starts, solution.policy)
         tuner = self._tuner(solution, [solution.policy, tightest], gap, 0)
         return tuner.tune(_alternatives(solution), chain([tightest], starts), solution.known.lower_bound)
@@ -151,7 +154,7 @@ class Planner:
         Nothing is done if there is no bound, the gap is negligible or the budget is spent.
         """
         bound, cost, gap = solution.known.lower_bound, solution.known.cost, _gap(solution)
-        if bound is None or gap <= _NEGLIGIBLE_GAP or self.budget.is_spent:
+        if bound is None or gap <= _NEGLIGIBLE_GAP or self.budget.is_spent or solution.arrays.has_expiry_or_express:
             return solution, []
 
         def enough(new_bound: float) -> bool:
@@ -237,6 +240,9 @@ class Planner:
         solution = solution.revised(
             fill_rate={**summary.fill_rate, **fill_rate},
             service_level={**summary.service_level, **service_level},
+            mean_waste=summary.mean_waste,
+            waste_value=summary.waste_value,
+            mean_express=summary.mean_express,
             usual_position={
                 arrays.names[j]: float(sample.tallies.position[j] * arrays.unit / sample.periods)
                 for j in np.flatnonzero(solution.policy.level[0] == np.inf).tolist()
@@ -266,6 +272,8 @@ def _is_costly(solution: Solution) -> bool:
 def _alternatives(solution: Solution) -> list[Policy]:
     """Return the solution's alternative policies, each as it is and with the tightest rebalancing limit applied."""
     clark_scarf = solution.decomposition
+    if solution.arrays.has_expiry_or_express:  # A rebalancing limit would lose the levels that were set for these.
+        return list(solution.alternatives)
     tightest = floored(clark_scarf, FLOOR_WINDOWS[0]) if solution.alternatives else solution.policy
     return [*solution.alternatives, *(with_rules_of(other, tightest, clark_scarf) for other in solution.alternatives)]
 

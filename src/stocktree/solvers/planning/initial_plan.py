@@ -6,6 +6,7 @@ import numpy as np
 
 from stocktree._support.aliases import Progress
 from stocktree._support.search import Budget
+from stocktree.policy.plan.express import with_express_levels
 from stocktree.policy.plan.restocking import with_reachable_reorder_points
 from stocktree.policy.plan.solution import Solution
 from stocktree.policy.plan.targets import loses_under_service_level
@@ -32,11 +33,12 @@ def first_plan(clark_scarf: Solution, seed: int, budget: Budget, progress: Progr
 def needs_calibration(clark_scarf: Solution, budget: Budget) -> bool:
     """Return whether the levels should be calibrated by simulating the network's steady state.
 
-    They should if lost sales or ordering rules make the recursion approximate, or if effort is available but tuning
-    over the horizon would be biased.
+    They should if lost sales, ordering rules, waste or express orders make the recursion approximate, or if effort is
+    available but tuning over the horizon would be biased.
     """
     arrays = clark_scarf.arrays
     is_approximate = any(arrays.shortage.loses) or (arrays.rules_can_bind and arrays.size > 1)
+    is_approximate |= bool(arrays.express or clark_scarf.decomposition.flows.echelons.life_demands)
     # Without a closing charge, tuning over the horizon would favour a plan that runs its stock down.
     cannot_tune = arrays.time.continues and not arrays.charges_closing_stock and arrays.size > 1
     return arrays.has_steady_state and (is_approximate or (cannot_tune and budget.effort > 0))
@@ -49,7 +51,7 @@ def computed_plan(clark_scarf: Solution) -> Solution:
     """
     solution = clark_scarf if clark_scarf.known.optimal else _exact_plan(clark_scarf) or _safe_plan(clark_scarf)
     policy = with_finite_levels(clark_scarf.arrays, solution.policy)
-    return solution.revised(with_reachable_reorder_points(solution, policy))
+    return solution.revised(with_reachable_reorder_points(solution, with_express_levels(solution, policy)))
 
 
 def _exact_plan(clark_scarf: Solution) -> Solution | None:
@@ -58,7 +60,7 @@ def _exact_plan(clark_scarf: Solution) -> Solution | None:
     The cases are a chain that decomposes exactly under its rules, and a single store with lost sales. The solution is
     marked optimal if the method proves it.
     """
-    if not clark_scarf.arrays.is_beyond_paper:
+    if not clark_scarf.arrays.is_beyond_paper or clark_scarf.arrays.has_expiry_or_express:
         return None
     # A plain chain should not wait for these modules to be imported.
     from stocktree.policy.lost_sales import optimal_orders
@@ -93,4 +95,5 @@ def _safe_plan(clark_scarf: Solution) -> Solution:
 
     policy, alternatives = safe_policy(clark_scarf.decomposition)
     alternatives = [with_finite_levels(clark_scarf.arrays, other) for other in alternatives]
+    alternatives = [with_express_levels(clark_scarf, other) for other in alternatives]
     return replace(clark_scarf, alternatives=alternatives).revised(policy, method="improved")

@@ -33,7 +33,8 @@ class Move(NamedTuple):
     sizes: Array
     """A full step for each node: about one standard deviation of demand, or one period's holding cost."""
     parameter: str = "shift"
-    """What changes: "shift", "reservation_price", "reorder" or "level"; or a field of `Adjustments`."""
+    """What changes: "shift", "reservation_price", "reorder", "level", "regular_level", which is a shift that leaves
+    the express level alone, or "express_level"; or a field of `Adjustments`."""
     carried_up: bool = False
     """Whether the nodes' suppliers shift too, so that the stock is bought and not merely moved."""
     judged_by: Array | None = None
@@ -41,7 +42,9 @@ class Move(NamedTuple):
 
     def step(self, share: float) -> Array:
         """Return by node `share` of the full step. A step in units of stock is rounded, and is at least 1."""
-        in_units = self.parameter in ("shift", "reorder", "level", "look_ahead")
+        in_units = self.parameter in ("shift", "reorder", "look_ahead", "express_lot") or self.parameter.endswith(
+            "level"
+        )
         return np.maximum(np.rint(share * self.sizes), 1) if in_units else share * self.sizes
 
 
@@ -106,8 +109,8 @@ def lot_moves(arrays: NetworkArrays, policy: Policy, spread: Array) -> list[Move
 
 
 def lost_sales_moves(arrays: NetworkArrays, spread: Array) -> list[Move]:
-    """Return moves of the lost-sales `Adjustments`: first at the stores that lose sales, then at their suppliers."""
-    affected, suppliers = np.flatnonzero(arrays.above_lost_sales), arrays.supply.suppliers
+    """Return moves of the `Adjustments` by which nodes smooth their requests: first at stores, then at suppliers."""
+    affected, suppliers = np.flatnonzero(arrays.smooths_requests), arrays.supply.suppliers
     is_supplier = np.isin(affected, suppliers)
     moves = []
     for nodes in filter(len, (affected[~is_supplier], affected[is_supplier])):
@@ -115,8 +118,36 @@ def lost_sales_moves(arrays: NetworkArrays, spread: Array) -> list[Move]:
             Move(nodes, 0.4 * spread[nodes], "offset"),
             Move(nodes, 2 * spread[nodes], "cap"),
             Move(nodes, np.full(len(nodes), 0.4), "response"),
-            Move(nodes, np.full(len(nodes), 0.8), "loss_weight"),
         ]
+        if len(losing := nodes[arrays.above_lost_sales[nodes]]):
+            moves.append(Move(losing, np.full(len(losing), 0.8), "loss_weight"))
+    return moves
+
+
+def expiry_moves(flows: Flows) -> list[Move]:
+    """Return moves of the weights on stock that will expire, at the stores and then at their suppliers."""
+    arrays = flows.arrays
+    nodes = np.arange(arrays.supply.product, arrays.size if flows.echelons.life_demands else 0)
+    is_supplier = np.isin(nodes, arrays.supply.suppliers)
+    groups = filter(len, (nodes[~is_supplier], nodes[is_supplier]))
+    return [
+        Move(some, np.full(len(some), 0.8), name) for some in groups for name in ("late_waste_weight", "waste_weight")
+    ]
+
+
+def express_moves(arrays: NetworkArrays, spread: Array) -> list[Move]:
+    """Return moves for the nodes with express sources: of their regular levels, express levels and adjustments."""
+    nodes = np.array(list(arrays.express), int)
+    groups = np.split(nodes, len(nodes)) if 0 < len(nodes) <= _MOST_APART else filter(len, [nodes[:1], nodes[1:]])
+    moves = []
+    for some in groups:
+        moves += [
+            Move(some, spread[some], "regular_level", carried_up=True),
+            Move(some, spread[some] / 2, "express_level"),
+        ]
+        moves.append(Move(some, np.full(len(some), 0.8), "express_weight"))
+        if any(arrays.express[j].setup_cost for j in some):
+            moves.append(Move(some, spread[some], "express_lot"))
     return moves
 
 
@@ -146,6 +177,8 @@ def moved(arrays: NetworkArrays, policy: Policy, move: Move, window: slice, chan
     by_node, by = np.zeros(arrays.size), np.zeros(policy.level.shape)
     by_node[move.nodes] = change
     by[window] = arrays.supply.echelon_totals(by_node) if move.carried_up else by_node
+    if move.parameter == "express_level":
+        return None if policy.express_level is None else replace(policy, express_level=policy.express_level + by)
     if move.parameter == "reservation_price":
         price = np.maximum(policy.reservation_price + by, np.minimum(policy.reservation_price, 0.0))
         after = policy.held_back(np.where(np.abs(price) > 1e-9 * move.sizes.max(), price, 0.0))
@@ -153,6 +186,8 @@ def moved(arrays: NetworkArrays, policy: Policy, move: Move, window: slice, chan
         after = replace(policy, reorder=np.minimum(policy.reorder + by, policy.level - 1))
     else:
         after = policy.shifted(by)
+    if move.parameter == "regular_level":
+        after = replace(after, express_level=policy.express_level)
     if move.parameter == "level":
         after = replace(after, reorder=np.minimum(policy.reorder, after.level - 1))
     cells = (slice(None), move.nodes[change != 0])
@@ -177,7 +212,8 @@ def _adjusted(policy: Policy, move: Move, change: Array) -> Policy | None:
     if move.parameter == "look_ahead" and not before.request_weight.any():
         return None
     after = before.changed(move.parameter, move.nodes, getattr(before, move.parameter)[move.nodes] + change)
-    valid = after.response.min() > 0 and min(after.cap.min(), after.request_weight.min(), after.look_ahead.min()) >= 0
+    amounts = after.cap, after.request_weight, after.look_ahead, after.express_lot, after.express_weight
+    valid = after.response.min() > 0 and np.min(amounts) >= 0
     return replace(policy, adjustments=after) if valid else None
 
 

@@ -18,6 +18,8 @@ from stocktree.policy.plan.policy import Policy
 from stocktree.solvers.planning.finite_levels import with_finite_levels
 from stocktree.solvers.planning.moves import (
     Move,
+    expiry_moves,
+    express_moves,
     has_finite_cost,
     lost_sales_moves,
     lot_moves,
@@ -104,6 +106,8 @@ class Tuner:
         self._alike, self._apart = tier_moves(decomposition.flows, spread)
         self._alike[2:2] = [
             *lot_moves(self._arrays, first, spread),
+            *express_moves(self._arrays, spread),
+            *expiry_moves(decomposition.flows),
             *lost_sales_moves(self._arrays, spread),
             *request_moves(self._arrays, first, spread),
         ]

@@ -1,0 +1,236 @@
+#include "engine/expiry.hpp"
+
+namespace stocktree::engine {
+namespace {
+
+// Waste is forecast on a few paths, on each of which the total demand so far stays at one quantile. These are the means
+// of the quarters of a normal distribution.
+constexpr std::array scores{-1.271, -0.325, 0.325, 1.271};
+constexpr std::size_t paths = scores.size();
+using ByPath = std::array<double, paths>;
+
+// Stock is transferred only if it expires within this many periods. Until then its sales may still pick up.
+constexpr Index longest_rescued = 60;
+
+// Returns each path's quantile of a gamma distribution (Wilson and Hilferty, 1931), scaled so that the mean is kept.
+ByPath quantiles_of(double mean, double variance) {
+    ByPath values{};
+    if (mean <= 0) return values;
+    const double ninth = std::min(variance / (9 * mean * mean), 1.0);
+    const double spread = std::sqrt(ninth);
+    double total = 0;
+    for (std::size_t path = 0; path < paths; ++path) {
+        const double root = std::max(1 - ninth + scores[path] * spread, 0.0);
+        total += values[path] = root * root * root;
+    }
+    for (double& value : values) value *= mean * paths / total;
+    return values;
+}
+
+// Takes up to `wanted` units that have arrived by period t, from the oldest lot on or else from the newest. Returns the
+// units that are lacking.
+double take(std::span<const DatedLot> lots, std::span<double> left, Index t, double wanted, bool newest_first) {
+    for (std::size_t i = 0; i < lots.size() && wanted > 0; ++i) {
+        const std::size_t lot = newest_first ? lots.size() - 1 - i : i;
+        const double taken = lots[lot].wait <= t ? std::min(left[lot], wanted) : 0.0;
+        left[lot] -= taken;
+        wanted -= taken;
+    }
+    return wanted;
+}
+
+// The expected waste of a node's lots, by when it happens.
+struct Waste {
+    double soon = 0;      // Before the last period that an express order covers.
+    double covered = 0;   // Before the last period that a regular order covers, less the sales that this loses sooner.
+    double later = 0;     // From then until the end of the next order's periods.
+    double for_root = 0;  // Before the last period that the root's order covers.
+};
+
+// Forecasts the waste of the workspace's lots, which are sorted by life, under the demand of node j's echelon. Once
+// today's order has arrived, the customers who take the newest unit are assumed to take from that.
+Waste waste_of(const Today& today, Index j, double newest_first, ExpiryWorkspace& workspace) {
+    const Node& node = today.network.nodes[j];
+    const DemandTables& demand = *today.policy.demand;
+    const std::vector<DatedLot>& lots = workspace.lots;
+    const Index lead_time = today.network.arcs[j].lead_time;
+    const Index sooner = node.express == no_arc ? 0 : lead_time - today.network.arcs[node.express].lead_time;
+    const Index for_root = today.network.nodes[today.network.product].last_covered;
+    const Index end = std::max(node.last_covered + node.order_interval + 1, for_root);
+    Waste waste;
+    if (lots.empty() || lots.front().life > end) return waste;
+
+    workspace.left.clear();
+    for (std::size_t path = 0; path < paths; ++path) {
+        for (const DatedLot& lot : lots) workspace.left.push_back(lot.quantity);
+    }
+    ByPath so_far{}, owed{}, without_expiry{};
+    owed.fill(std::max(-today.state.nodes[j].on_hand(), 0.0));
+    double mean = 0;
+    double variance = 0;
+    std::size_t expired = 0;
+    for (Index t = 0; expired < lots.size() && lots[expired].life <= end; ++t) {
+        const Index row = demand.row_of(today.row + t);
+        const ByPath totals = quantiles_of(mean += demand.mean(row, j), variance += demand.variance(row, j));
+        const std::size_t first = expired;
+        while (expired < lots.size() && lots[expired].life <= t + 1) ++expired;
+        double arriving = 0;
+        for (const DatedLot& lot : lots) arriving += lot.wait == t ? lot.quantity : 0.0;
+        double wasted = 0;
+        double lost_by_expiry = 0;
+        double at_risk = 0;
+        for (std::size_t path = 0; path < paths; ++path) {
+            const std::span<double> left = std::span(workspace.left).subspan(path * lots.size(), lots.size());
+            const double wanted = std::max(totals[path] - so_far[path], 0.0);
+            so_far[path] += wanted;
+            double unmet = take(lots, left, t, owed[path] + (1 - newest_first) * wanted, false);
+            if (t < lead_time) unmet += take(lots, left, t, newest_first * wanted, true);
+            owed[path] = node.above_lost_sales ? 0.0 : unmet;
+            without_expiry[path] += arriving - wanted;
+            if (node.above_lost_sales && t < lead_time) lost_by_expiry += unmet + std::min(without_expiry[path], 0.0);
+            without_expiry[path] = std::max(without_expiry[path], 0.0);
+            for (std::size_t lot = first; lot < expired; ++lot) wasted += std::exchange(left[lot], 0.0);
+            for (std::size_t lot = expired; lot < lots.size() && lots[lot].life <= end; ++lot) at_risk += left[lot];
+        }
+        wasted /= paths;
+        waste.covered -= lost_by_expiry / paths;
+        if (t < node.last_covered - sooner) waste.soon += wasted;
+        if (t < node.last_covered) waste.covered += wasted;
+        if (t >= node.last_covered && t <= node.last_covered + node.order_interval) waste.later += wasted;
+        if (t < for_root) waste.for_root += wasted;
+        if (at_risk == 0 && (wasted == 0 || t >= lead_time)) break;
+    }
+    return waste;
+}
+
+// Returns the shortest journey of any of supplier j's children, or 0 if it has customers of its own.
+Index shortest_journey(const Network& network, Index j) {
+    return network.arcs[j].journey - network.nodes[j].usual_lead_time;
+}
+
+// Returns the demand at node j in the periods from `first` until `end` that the oldest units can count on.
+double demand_for_oldest(const Today& today, Index j, Index first, Index end, double caution) {
+    const DemandTables& demand = *today.policy.demand;
+    double mean = 0;
+    double variance = 0;
+    for (Index t = first; t < end; ++t) {
+        mean += demand.mean(demand.row_of(today.row + t), j);
+        variance += demand.variance(demand.row_of(today.row + t), j);
+    }
+    return (1 - today.network.nodes[j].newest_first) * (mean + caution * std::sqrt(variance));
+}
+
+// Returns the units at store j, on hand or on their way, that can be sold for at most `life` more periods.
+double lasting_at_most(const Today& today, Index j, Index life) {
+    double total = 0;
+    today.state.for_each_lot(today.network, j,
+                             [&](const DatedLot& lot) { total += lot.life <= life ? lot.quantity : 0.0; });
+    return total;
+}
+
+}  // namespace
+
+void leave_out_expiring(const Today& today, std::span<Reasons> reasons, ExpiryWorkspace& workspace) {
+    const Network& network = today.network;
+    workspace.below.resize(network.nodes.size());
+    workspace.wasted_below.assign(network.nodes.size(), 0.0);
+    for (Index j = network.size() - 1; j >= network.product; --j) {
+        const Node& node = network.nodes[j];
+        const Index too_old = shortest_journey(network, j);
+        std::vector<DatedLot>& lots = workspace.lots;
+        double unsaleable = 0;
+        lots.clear();
+        for (const Lot& lot : workspace.below[j].list()) lots.push_back({0, lot.expiry, lot.quantity});
+        workspace.below[j].clear();
+        today.state.for_each_lot(network, j, [&](const DatedLot& lot) {
+            if (lot.life > lot.wait + too_old) return lots.push_back(lot);
+            unsaleable += lot.quantity;
+        });
+        if (!std::ranges::is_sorted(lots, {}, &DatedLot::life)) std::ranges::stable_sort(lots, {}, &DatedLot::life);
+
+        // An echelon wastes at least what its stores do by themselves, and what it would if they shared all its stock.
+        const Waste waste = waste_of(today, j, node.child_count > 0 ? 0.0 : node.newest_first, workspace);
+        const double below = workspace.wasted_below[j];
+        const Adjustment& adjustment = today.policy.adjustments[j];
+        const double covered = std::max(std::max(waste.covered, below) - reasons[j].stranded, 0.0);
+        reasons[j].expiring =
+            unsaleable + adjustment.waste_weight * covered + adjustment.late_waste_weight * waste.later;
+        reasons[j].expiring_soon = unsaleable + waste.soon;
+        if (j == network.product) continue;
+        workspace.wasted_below[node.supplier] += unsaleable + std::max(waste.for_root, below);
+        for (const DatedLot& lot : lots) workspace.below[node.supplier].add(lot.life, lot.quantity);
+    }
+}
+
+double too_old_to_ship(const Today& today, Index j) {
+    const Lots& lots = today.state.lots[j];
+    const Index now = today.state.periods_played;
+    return lots.lasting(now) - lots.lasting(now + shortest_journey(today.network, j));
+}
+
+void cut_to_lasting(const Allocation& allocation, double fresh) {
+    const Today& today = allocation.today;
+    const std::span<Request> children = allocation.children();
+    const std::span<const Arc> arcs =
+        std::span(today.network.arcs).subspan(allocation.node.first_child, children.size());
+    const Lots& lots = today.state.lots[allocation.supplier];
+    const Index now = today.state.periods_played;
+    const Index shortest = shortest_journey(today.network, allocation.supplier);
+    Index journey = std::ranges::max(arcs, {}, &Arc::journey).journey;
+    for (; journey > shortest && lots.lasting(now + journey) < lots.lasting(now + shortest); --journey) {
+        const double there = std::floor(lots.lasting(now + journey) + fresh + 1e-9);
+        double wanted = 0;
+        double left = there;
+        for (std::size_t i = 0; i < children.size(); ++i) {
+            left += children[i].given;
+            wanted += arcs[i].journey >= journey ? children[i].shipped : 0.0;
+        }
+        for (std::size_t i = 0; i < children.size() && wanted > left; ++i) {
+            if (arcs[i].journey < journey) continue;
+            const double share = arcs[i].rounded_down(children[i].shipped * left / wanted + 1e-9);
+            wanted -= std::exchange(children[i].shipped, share);
+            left -= share;
+        }
+    }
+}
+
+void transfer_expiring(const Allocation& allocation, std::vector<Transfer>& transfers) {
+    const Today& today = allocation.today;
+    const Network& network = today.network;
+    const Index first = allocation.node.first_child;
+    const Index last = first + allocation.node.child_count;
+    const Index now = today.state.periods_played;
+    const double wasted = network.nodes[first].waste_cost + network.costs->lowest_price(today.row);
+    for (Index j = first; j < last; ++j) {
+        const Sender& sender = today.policy.transfers->senders(today.row, j);
+        Request& giver = allocation.requests[j - first];
+        for (Index k = first; k < last && sender.price < wasted && network.nodes[j].child_count == 0; ++k) {
+            const Arc& arc = network.arcs[k];
+            const auto& lots = today.state.lots[j].list();
+            const auto lot =
+                std::ranges::find_if(lots, [&](const Lot& each) { return each.expiry > now + arc.journey; });
+            if (k == j || network.nodes[k].child_count > 0 || lot == lots.end()) continue;
+            const Index life = lot->expiry - now;
+            if (life > longest_rescued) continue;
+            const double unsold = lasting_at_most(today, j, life) - demand_for_oldest(today, j, 0, life, 0.5);
+            const double spare = today.state.nodes[j].on_hand() - sender.min_stock;
+            const double offered = std::min({unsold, lot->quantity, spare}) - giver.given;
+            if (offered < 1) continue;
+
+            Request& taker = allocation.requests[k - first];
+            double received = 0;
+            for (const Transfer& transfer : transfers) received += transfer.receiver == k ? transfer.quantity : 0.0;
+            const double unserved = demand_for_oldest(today, k, 0, life, -0.5) - lasting_at_most(today, k, life);
+            const double sells = std::min(unserved, demand_for_oldest(today, k, arc.journey, life, -0.5));
+            const double room = network.nodes[k].max_stock - today.state.nodes[k].position;
+            const double most = arc.has_rule ? taker.shipped : std::min(room, today.limits[k].most);
+            const double quantity = std::floor(std::min(offered, std::min(sells, most) - received));
+            if (quantity < 1 || taker.given > 0) continue;
+            transfers.push_back({j, k, quantity});
+            giver.given += quantity;
+            taker.shipped = std::max(taker.shipped, received + quantity);
+        }
+    }
+}
+
+}  // namespace stocktree::engine

@@ -1,0 +1,29 @@
+// How decisions allow for a shelf life: in the positions, in what a supplier can ship, and by transfers.
+#pragma once
+
+#include "engine/allocation.hpp"
+
+namespace stocktree::engine {
+
+// The storage that the forecasts of waste reuse.
+struct ExpiryWorkspace {
+    std::vector<Lots> below;  // By supplier, the lots of all nodes below it, with their life in place of the expiry.
+    std::vector<double> wasted_below;
+    std::vector<DatedLot> lots;
+    std::vector<double> left;
+};
+
+// Sets `expiring` and `expiring_soon`, from the stores up. `stranded` must already be set.
+void leave_out_expiring(const Today& today, std::span<Reasons> reasons, ExpiryWorkspace& workspace);
+
+// Returns the units at supplier j that would expire on the way to any of its children, unless it has customers itself.
+double too_old_to_ship(const Today& today, Index j);
+
+// Cuts the shipments to distant children to the stock that outlasts their journeys. `fresh` units arrive today.
+void cut_to_lasting(const Allocation& allocation, double fresh);
+
+// Appends transfers of stock that would expire at one child, and that a sibling will sell in time. They take the place
+// of the supplier's stock, and only go beyond that if the receiver has no ordering rule.
+void transfer_expiring(const Allocation& allocation, std::vector<Transfer>& transfers);
+
+}  // namespace stocktree::engine
