@@ -44,7 +44,8 @@ def priced(plan: Plan, deadline: float, seed: int, progress: Progress | None) ->
     """
     if not plan.optimal:
         with suppress(TooLarge, SolverError, OutOfTime):
-            if States(Uncertainty(solution_of(plan).arrays), 1, 1).work <= _QUICK_WORK:
+            arrays = solution_of(plan).arrays
+            if not arrays.has_expiry_or_express and States(Uncertainty(arrays), 1, 1).work <= _QUICK_WORK:
                 deadline = math.inf
             require_time(deadline)
             return PricedPlan(plan, exact_cost(plan, progress=stopping_at(deadline, progress)), 0.0)
@@ -55,4 +56,5 @@ def priced(plan: Plan, deadline: float, seed: int, progress: Progress | None) ->
 def first_decision(plan: Plan) -> Decision:
     """Return the plan's decision in the first period, from its network's opening stock."""
     on_hand = {node.name: node.on_hand for node in plan.network}
-    return Rationer(plan).decide(on_hand, {node.name: node.in_transit for node in plan.network})
+    in_transit = {node.name: node.in_transit for node in plan.network}
+    return Rationer(plan).decide(on_hand, in_transit, life_left={})  # Opening stock is as fresh as it can be.

@@ -10,6 +10,7 @@ from stocktree._support.aliases import Progress
 from stocktree._support.deadlines import share_of
 from stocktree._support.text import estimate, money, percent, quantity, text_table
 from stocktree.errors import choice
+from stocktree.model.express_names import by_source
 from stocktree.model.network import Network
 from stocktree.notices import Result, with_notices
 from stocktree.policy.plan.plan import Plan, solution_of
@@ -197,8 +198,9 @@ def compare(
         "optimum", lambda: _first_fit(methods, lambda way: problem(way).solve(deadline, gap, start, progress))
     )
 
-    decided = [exact.shipments, *(first_decision(each).shipments for each in (clark_scarf, plan))]
-    first = {name: {who: sent[name] for who, sent in zip(_DECIDERS, decided, strict=True)} for name in exact.shipments}
+    decided = [by_source(exact.shipments, exact.express)]
+    decided += [by_source(made.shipments, made.express) for made in map(first_decision, (clark_scarf, plan))]
+    first = {name: {who: sent[name] for who, sent in zip(_DECIDERS, decided, strict=True)} for name in decided[0]}
     return Comparison(
         clark_scarf.lower_bound,
         plan.lower_bound,

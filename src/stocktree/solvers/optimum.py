@@ -15,6 +15,7 @@ from stocktree.policy.plan.plan import solution_of
 from stocktree.solvers.best_known import PricedPlan, first_decision, plan_by, priced
 from stocktree.solvers.exact.dynamic_program import require_costs, require_small_grid
 from stocktree.solvers.exact.optimal_policy import OptimalPolicy, is_one_losing_store, solve_dp
+from stocktree.solvers.exact.reachable.policy import ReachablePolicy, require_supported, solve_reachable
 from stocktree.solvers.exact.reduction import reduce_demand
 from stocktree.solvers.exact.result import ExactSolution, with_policy
 from stocktree.solvers.exact.scenario_tree import solve_tree
@@ -55,7 +56,7 @@ def solve_exact(
         The cost, and the first period's shipments.
 
     Raises:
-        InputError: If the model would be too large. This is checked first, and the message gives the size.
+        InputError: If the model would be too large. The message gives the size, and what would make it fit.
         SolverError: If the solver fails.
 
     Example:
@@ -94,7 +95,9 @@ class ExactProblem:
         self._tree = Scenarios(self._uncertainty) if method == "scenario_tree" else None
         if method == "dp":
             require_costs(arrays)
-            if not is_one_losing_store(arrays):
+            if arrays.has_expiry_or_express:
+                require_supported(arrays)
+            elif not is_one_losing_store(arrays):
                 require_small_grid(self._uncertainty)
 
     def solve(self, deadline: float, gap: float, start: PricedPlan | None, progress: Progress | None) -> ExactSolution:
@@ -113,13 +116,17 @@ class ExactProblem:
         self, deadline: float, gap: float, start: PricedPlan | None, progress: Progress | None
     ) -> ExactSolution:
         """Return the solution that `solve` describes, without running the method if the plan is close enough."""
+        arrays = self._uncertainty.arrays
         if gap and start and not self._relax and _is_within(start, gap):
             found = _with_plan(ExactSolution(None, None, start.plan.optimal, {}, self._method, {}), start)
             if found.optimal and self._tree is None:
-                return with_policy(found, OptimalPolicy(self._uncertainty.arrays).decide)
+                policy = ReachablePolicy(arrays) if arrays.has_expiry_or_express else OptimalPolicy(arrays)
+                return with_policy(found, policy.decide)
             return found
         if self._tree is None:
-            found = solve_dp(self._uncertainty, deadline, progress)
+            found = (solve_reachable if arrays.has_expiry_or_express else solve_dp)(
+                self._uncertainty, deadline, progress
+            )
         else:
             found = solve_tree(self._tree, deadline, gap, start and solution_of(start.plan), relax=self._relax)
         return found if found.optimal or start is None else _with_plan(found, start)
@@ -140,7 +147,7 @@ def _with_plan(found: ExactSolution, start: PricedPlan) -> ExactSolution:
         # A simulated cost can fall below the bound by chance.
         cost = start.cost if bound is None else max(start.cost, bound)
         found = replace(found, cost=cost, cost_error=start.error, relaxed=False)
-        found = replace(found, shipments=first.shipments, transfers=first.transfers)
+        found = replace(found, shipments=first.shipments, transfers=first.transfers, express=first.express)
     return replace(found, lower_bound=bound and min(bound, found.cost or bound))  # The two may differ by rounding.
 
 

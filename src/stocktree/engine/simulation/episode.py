@@ -1,14 +1,15 @@
 """One path of a network, on which the decisions come from outside: from a user's policy, or a Gymnasium agent."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
 
 from stocktree._core import engine as core
 from stocktree._support.aliases import Array
-from stocktree.engine.simulation.feasibility import Feasibility, Standing
+from stocktree.engine.rationing.checks import figures_by_name
+from stocktree.engine.simulation.feasibility import Feasibility, Move, Standing
 from stocktree.engine.simulation.sample import Costs, Results
 from stocktree.engine.simulation.sampling import Paths
 from stocktree.engine.simulation.simulator import closing_curves
@@ -32,8 +33,11 @@ class State:
         period: The period's number, counted from 1. In the long run, the periods of the warm-up count too.
         on_hand: The stock on hand, which is negative for backorders.
         in_transit: What arrives in 1, 2, ... periods, with an entry for each period of the node's lead time. With a
-            random lead time, goods are listed at their latest arrival.
+            random lead time, goods are listed at their latest arrival. Express orders are included.
         position: The echelon inventory position: the stock at the node, on its way to it and below it, less backorders.
+        life_left: With a shelf life, the stock on hand by the periods in which it can still be sold, with 1 for only
+            today. It is empty without one.
+        life_in_transit: With a shelf life, such a mapping for each entry of `in_transit`. Lives count from today.
 
     Example:
         >>> def base_stock(state):
@@ -46,6 +50,8 @@ class State:
     on_hand: Mapping[str, float]
     in_transit: Mapping[str, Sequence[float]]
     position: Mapping[str, float]
+    life_left: Mapping[str, Mapping[int, float]] = field(default_factory=dict)
+    life_in_transit: Mapping[str, Sequence[Mapping[int, float]]] = field(default_factory=dict)
 
 
 def reference_solution(source: Network | Plan) -> Solution:
@@ -71,6 +77,16 @@ class World:
         self.slots = dict(zip(arrays.names, pairwise(self.engine.first_slots), strict=True))
         """By node name, where the node's goods in transit begin and end in the list of all that is due."""
         self._closing = core.Measures(closing=closing_curves(decomposition))
+
+    def quantities(self, what: str, given: Mapping[str, float]) -> list[float]:
+        """Return quantities by the names of the sources as a list. An express source that is left out orders nothing.
+
+        Raise an InputError that begins with `what` unless there is a finite number for each node.
+        """
+        names = self.feasibility.names
+        if self.arrays.express and hasattr(given, "items"):
+            given = dict.fromkeys(names[self.arrays.size :], 0.0) | dict(given.items())
+        return list(figures_by_name(what, given, names).tolist())
 
     def closing_charge(self, state: core.InventoryState) -> float:
         """Return the discounted cost of leaving this stock at the end of a horizon that continues, and otherwise 0."""
@@ -105,26 +121,24 @@ class Episode:
 
     def state(self) -> State:
         """Return the current stock in the user's quantities."""
-        world, (_, on_hand, position) = self._world, self._standing
+        world, (_, on_hand, position, _) = self._world, self._standing
         names, unit, due = world.arrays.names, world.arrays.unit, self._stock.due(world.engine.network).tolist()
         if unit != 1:
             on_hand, position, due = (to_quantity(np.array(units), unit).tolist() for units in (on_hand, position, due))
         in_transit = {name: due[first:end] for name, (first, end) in world.slots.items()}
-        return State(
-            self.period, dict(zip(names, on_hand, strict=True)), in_transit, dict(zip(names, position, strict=True))
-        )
+        stock, positions = dict(zip(names, on_hand, strict=True)), dict(zip(names, position, strict=True))
+        return State(self.period, stock, in_transit, positions, *self._lives())
 
     def checked(self, quantities: Sequence[float], transfers: Sequence[Transfer] = ()) -> core.Decision:
-        """Return finite quantities by node, and transfers, as a decision. Raise InputError if that is infeasible."""
+        """Return finite quantities by source, and transfers, as a decision. Raise InputError if that is infeasible."""
         feasibility = self._world.feasibility
         shipped, moves = feasibility.in_units(quantities), feasibility.moves(transfers)
         feasibility.require(self._standing, shipped, moves)
-        return core.Decision(self._world.engine.network, np.array(shipped), moves)
+        return self._decision(shipped, moves)
 
     def cut(self, quantities: Sequence[float]) -> core.Decision:
-        """Return finite quantities by node as a decision, after cutting them to what is feasible."""
-        shipped = self._world.feasibility.cut(self._standing, quantities)
-        return core.Decision(self._world.engine.network, np.array(shipped), [])
+        """Return finite quantities by source as a decision, after cutting them to what is feasible."""
+        return self._decision(self._world.feasibility.cut(self._standing, quantities), [])
 
     def play(self, decision: core.Decision) -> tuple[Array, core.Outcome]:
         """Play one period. Return its discounted costs, in the order of `Costs`, and its outcome by node."""
@@ -139,6 +153,28 @@ class Episode:
         """Return the charge for the stock that is left, once the episode is over."""
         return self._world.closing_charge(self._stock)
 
+    def _decision(self, shipped: list[float], moves: list[Move]) -> core.Decision:
+        """Return feasible units by source, and transfers, in the engine's form."""
+        arrays, express = self._world.arrays, None
+        if arrays.express:
+            express = np.zeros(arrays.size)
+            express[list(arrays.express)] = shipped[arrays.size :]
+        return core.Decision(self._world.engine.network, np.array(shipped[: arrays.size]), moves, express)
+
+    def _lives(self) -> tuple[dict[str, dict[int, float]], dict[str, list[dict[int, float]]]]:
+        """Return the fields `life_left` and `life_in_transit` of the current `State`."""
+        arrays = self._world.arrays
+        if arrays.shelf_life is None:
+            return {}, {}
+        lives = [[dict[int, float]() for _ in range(lead_time + 1)] for lead_time in arrays.lead_time]
+        for j, wait, life, units in sorted(self._standing.lots):
+            lot = lives[int(j)][int(wait)]
+            lot[int(life)] = lot.get(int(life), 0.0) + float(to_quantity(units, arrays.unit))
+        by_name = dict(zip(arrays.names, lives, strict=True))
+        return {name: each[0] for name, each in by_name.items()}, {name: each[1:] for name, each in by_name.items()}
+
     def _read(self) -> Standing:
-        """Return the current stock and positions, in units."""
-        return Standing(self.day, self._stock.on_hand.tolist(), self._stock.position.tolist())
+        """Return the current stock, positions and lots, in units."""
+        stock, world = self._stock, self._world
+        lots = stock.lots(world.engine.network).tolist() if world.arrays.shelf_life else []
+        return Standing(self.day, stock.on_hand.tolist(), stock.position.tolist(), lots)

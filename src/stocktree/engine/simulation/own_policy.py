@@ -1,23 +1,40 @@
 """Simulating a policy of the user's own, on the same paths and with the same accounts as a plan."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
 from stocktree._core import engine as core
-from stocktree.engine.rationing.checks import figures_by_name
-from stocktree.engine.rationing.results import Decision
 from stocktree.engine.simulation.episode import Episode, State, World
 from stocktree.engine.simulation.sample import Costs, Results, Sample, Tallies, Trace
 from stocktree.engine.simulation.sampling import Paths
 from stocktree.engine.simulation.simulator import Simulator
 from stocktree.engine.tables import CompiledPolicy
 from stocktree.errors import InputError
+from stocktree.model.express_names import by_source
+from stocktree.model.transfers import Transfer
 from stocktree.policy.plan.solution import Solution
 
-OwnPolicy: TypeAlias = Callable[[State], Mapping[str, float] | Decision]
+
+class AnyDecision(Protocol):
+    """What a `Decision` and an `ExactDecision` have in common."""
+
+    @property
+    def shipments(self) -> Mapping[str, float]:
+        """The quantity that each node gets from its regular source and its siblings."""
+
+    @property
+    def transfers(self) -> Sequence[Transfer]:
+        """The stock that siblings send to each other."""
+
+    @property
+    def express(self) -> Mapping[str, float]:
+        """The express orders, by node name."""
+
+
+OwnPolicy: TypeAlias = Callable[[State], Mapping[str, float] | AnyDecision]
 
 _WORK, _WORK_OF_CALL = 400_000, 10
 """The default size of a simulation in nodes times periods, and the number of nodes that one call counts as."""
@@ -47,16 +64,19 @@ class OwnPolicySimulator(Simulator):
     def _run(self, runnable: CompiledPolicy, paths: Paths, trace: bool) -> Results:
         """Follow the user's policy, in place of `runnable`, on one batch of paths. No regret or trace is recorded."""
         demand = paths.demand[:, paths.warm_up :]
-        stock, shortage = np.zeros((2, *demand.shape))
+        stock, shortage, waste, express = np.zeros((4, *demand.shape))
         totals = np.zeros((len(demand), len(Costs._fields) + 1))
         for path, total in enumerate(totals[:, :-1]):
             episode = Episode(self._world, paths, path)
             while not episode.is_over:
                 counted = episode.day - paths.warm_up
-                costs, outcome = episode.play(self._decision(episode))
+                decision = self._decision(episode)
+                costs, outcome = episode.play(decision)
                 if counted >= 0:
                     total += costs
                     stock[path, counted], shortage[path, counted] = outcome.stock, outcome.shortage
+                    if self.arrays.has_expiry_or_express:
+                        waste[path, counted], express[path, counted] = outcome.waste, decision.express
             total[Costs._fields.index("closing")] = episode.closing_charge()
         by_period = {
             "demanded": demand,
@@ -64,6 +84,8 @@ class OwnPolicySimulator(Simulator):
             "served": shortage == 0,
             "stock": stock.clip(min=0),
             "backorders": shortage,
+            "waste": waste,
+            "express": express,
         }
         tallies = np.zeros((len(Tallies._fields), self.arrays.size))
         for field, figures in by_period.items():
@@ -72,9 +94,12 @@ class OwnPolicySimulator(Simulator):
 
     def _decision(self, episode: Episode) -> core.Decision:
         """Return the policy's next decision. Raise an InputError that names the period if it is infeasible."""
-        answer = self._policy(episode.state())
-        shipments, transfers = (answer.shipments, answer.transfers) if isinstance(answer, Decision) else (answer, ())
+        answer: Any = self._policy(episode.state())
+        is_decision = hasattr(answer, "shipments") and not hasattr(answer, "items")
+        shipments = by_source(answer.shipments, answer.express) if is_decision else answer
         try:
-            return episode.checked(figures_by_name("the decision", shipments, self.arrays.names).tolist(), transfers)
+            return episode.checked(
+                self._world.quantities("the decision", shipments), answer.transfers if is_decision else ()
+            )
         except InputError as error:
             raise InputError(f"period {episode.period}: {error}") from None

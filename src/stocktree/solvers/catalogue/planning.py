@@ -39,7 +39,8 @@ def solve_catalogue(
     """Return a plan for all items of a catalogue, with its total cost and a lower bound.
 
     An item that is on no lane is solved by itself. The others get a plan at an effort of 0, from which the lanes'
-    decision tables are designed and tuned. Raise InputError if an item on a lane is not planned for the long run.
+    decision tables are designed and tuned. Raise InputError if an item on a lane is not planned for the long run,
+    or has a shelf life or an express source.
     """
     if len({timeline_of(network).averaged for network in catalogue.items.values()}) > 1:
         raise InputError("some items' costs are totals over a horizon, and others' are averages. Give all one kind.")
@@ -49,6 +50,11 @@ def solve_catalogue(
             if not any(map(sharing.lane_to, network)):
                 plans[item] = plan = solve_network(network, seed, method, search, threads, progress)
                 figures.append((plan.cost, plan.cost_error, plan.lower_bound))
+            elif network.shelf_life or any(node.express for node in network):
+                raise InputError(
+                    "a catalogue's plan cannot put an item with a shelf_life or an express source on a lane. Use "
+                    "orders, which can, or solve the item by itself."
+                )
             elif timeline_of(network).averaged and method == "best":
                 plans[item] = plan_to_act_on(sharing.without_clashing_transfers(network), 0.0, seed)
             else:

@@ -65,8 +65,6 @@ def on_wide_enough_grid(
     grid exceeds the size limit.
     """
     require_small_grid(uncertainty, around)
-    tolerance = _CONVERGED_LONG_RUN if uncertainty.arrays.time.averaged else _CONVERGED
-    least_scale = 1e-3 * float(uncertainty.arrays.holding.max())
     reach = [1.0, 1.0]
     answer = solve(Period(States(uncertainty, reach[0], reach[1], around)))
     side, settled_sides = 1, 0
@@ -74,30 +72,46 @@ def on_wide_enough_grid(
         wider = [factor * (_WIDER if which == side else 1) for which, factor in enumerate(reach)]
         trial = solve(Period(States(uncertainty, wider[0], wider[1], around)))
         at_edge = side == 1 and answer.first is not None and answer.first.at_edge[0]
-        if abs(trial.cost - answer.cost) > tolerance * max(abs(trial.cost), least_scale) or at_edge:
+        if at_edge or not is_same_cost(uncertainty.arrays, answer.cost, trial.cost):
             reach, answer, settled_sides = wider, trial, 0
         else:
             side, settled_sides = 1 - side, settled_sides + 1
     return answer
 
 
+def is_same_cost(arrays: NetworkArrays, narrow: float, wide: float) -> bool:
+    """Return whether the costs before and after a widening agree to the precision of the dynamic program."""
+    tolerance = _CONVERGED_LONG_RUN if arrays.time.averaged else _CONVERGED
+    return abs(wide - narrow) <= tolerance * max(abs(wide), 1e-3 * float(arrays.holding.max()))
+
+
 def evaluate(period: Period, backup: Backup, progress: Progress | None) -> tuple[float, Array]:
     """Return the expected cost from the opening state under `backup`, and the values of the second period.
 
-    Over a horizon, the cost is the total by backward induction. In the long run, it is the average per period by damped
-    relative value iteration, and SolverError is raised if that does not converge.
+    Over a horizon, the cost is the total by backward induction. In the long run, it is that of `long_run_average`.
     """
     states, arrays = period.states, period.arrays
     values, opening = np.zeros(states.shape), states.index(states.opening())
-    task = f"Dynamic program, {states.count:,} states"
-    if not arrays.time.averaged:
-        for t in range(arrays.periods - 1, 0, -1):
-            values = backup(values, t)
-            if progress:
-                progress(task, arrays.periods - t, arrays.periods - 1)
-        return float(backup(values, 0)[opening]) + period.opening_cost(), values
+    if arrays.time.averaged:
+        return long_run_average(arrays, backup, states.shape, opening, progress)
+    for t in range(arrays.periods - 1, 0, -1):
+        values = backup(values, t)
+        if progress:
+            progress(f"Dynamic program, {states.count:,} states", arrays.periods - t, arrays.periods - 1)
+    return float(backup(values, 0)[opening]) + period.opening_cost(), values
 
-    earlier = np.zeros(states.shape)
+
+def long_run_average(
+    arrays: NetworkArrays, backup: Backup, shape: tuple[int, ...], opening: tuple[Array, ...], progress: Progress | None
+) -> tuple[float, Array]:
+    """Return the average cost per period by damped relative value iteration, and the values of the second period.
+
+    The first period's values have this `shape`, and `opening` is the index of the opening state among them. Raise
+    SolverError if the iteration does not converge.
+    """
+    values, earlier = np.zeros((2, *shape))
+    task = f"Dynamic program, {values.size:,} states"
+    has_lots = arrays.has_rules or (arrays.express and arrays.express_rules.least.max() > 1)
     for done in range(_MOST_ITERATIONS):
         if progress:
             progress(task, done, max(done + 1, USUAL_ITERATIONS))
@@ -110,7 +124,7 @@ def evaluate(period: Period, backup: Backup, progress: Progress | None) -> tuple
         if high - low <= tolerance:
             return (low + high) / 2, following
         # With pack sizes, an odd unit can stay for ever, so the average cost may depend on the opening state.
-        if arrays.has_rules and np.abs(gain - earlier).max() <= 0.05 * tolerance:
+        if has_lots and np.abs(gain - earlier).max() <= 0.05 * tolerance:
             return float(gain[opening]), following
         values, earlier = values + _DAMPING * arrays.periods * (gain - gain[opening]), gain
     raise SolverError(
@@ -129,7 +143,7 @@ def require_costs(arrays: NetworkArrays) -> None:
             raise InputError(
                 f"node {node.name!r}: backorder_cost is 0, so the long run has no finite optimum. Raise it."
             )
-        if node.holding_cost == 0 and not any(other.echelon_cost for other in arrays.nodes):
+        if node.holding_cost == 0 and not (arrays.shelf_life or any(other.echelon_cost for other in arrays.nodes)):
             raise InputError(
                 f"node {node.name!r}: holding_cost is 0, so no grid bounds its stock in the long run. Raise it."
             )

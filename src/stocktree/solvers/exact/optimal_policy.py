@@ -74,10 +74,14 @@ class OptimalPolicy:
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._arrays, self._table)
 
-    def decide(self, on_hand: Mapping[str, float], in_transit: GoodsInTransit, period: When) -> ExactDecision:
+    def decide(
+        self, on_hand: Mapping[str, float], in_transit: GoodsInTransit, period: When, *lives: object
+    ) -> ExactDecision:
         """Return the optimal shipments and transfers. The arguments are those of `ExactSolution.decide`."""
+        if any(lives):
+            raise InputError("ages are given, but the network has no shelf_life. Give it one, and solve again.")
         arrays, t = self._arrays, self._arrays.time.row(period)
-        stock = _checked_stock(arrays, on_hand, in_transit)
+        stock = checked_stock(arrays, on_hand, in_transit)
         if self._table and (order := _order_in_table(self._table, stock)) is not None:
             return ExactDecision({arrays.names[0]: float(to_quantity(np.array(order), arrays.unit))})
         if self._emptied is None:  # The network's opening goods have no part in another state.
@@ -129,7 +133,7 @@ def _order_in_table(table: PolicyTable, stock: Stock) -> int | None:
     return int(table.shipments[0, np.ravel_multi_index(state[: len(counts)], counts), 0])
 
 
-def _checked_stock(arrays: NetworkArrays, on_hand: Mapping[str, float], in_transit: GoodsInTransit) -> Stock:
+def checked_stock(arrays: NetworkArrays, on_hand: Mapping[str, float], in_transit: GoodsInTransit) -> Stock:
     """Return a caller's stock in whole units. Raise InputError if it is not a possible state of the network."""
     held = figures_by_name("on_hand", on_hand, arrays.names)
     for j, figure in enumerate(held):

@@ -10,6 +10,7 @@ from stocktree.engine.tables import Engine
 from stocktree.policy.plan.plan import Plan, solution_of
 from stocktree.solvers.exact.dynamic_program import Answer, evaluate, on_wide_enough_grid
 from stocktree.solvers.exact.period import Period
+from stocktree.solvers.exact.reachable.pricing import cost_of
 from stocktree.solvers.exact.states import CAPACITY
 from stocktree.solvers.exact.uncertainty import Uncertainty
 
@@ -27,7 +28,7 @@ def exact_cost(plan: Plan, *, progress: Progress | None = None) -> float:
         The total over the horizon, or the long-run average per period.
 
     Raises:
-        InputError: If the network has too many states.
+        InputError: If the network has too many states, or features that the dynamic program cannot combine.
         SolverError: If the long-run cost does not converge.
 
     Example:
@@ -36,6 +37,8 @@ def exact_cost(plan: Plan, *, progress: Progress | None = None) -> float:
         10.71
     """
     solution = solution_of(plan)
+    if solution.arrays.has_expiry_or_express:
+        return cost_of(solution, progress)
     arrays, uncertainty = solution.arrays, Uncertainty(solution.arrays)
     engine = Engine.of(solution)
     policy, ring = engine.compiled(solution.policy).tables, engine.first_slots

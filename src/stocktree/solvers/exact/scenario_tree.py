@@ -24,7 +24,17 @@ _PROVED = 1e-9
 """The relative gap within which a solution counts as optimal."""
 _LONGEST_NAME = 255
 """The longest name of a variable or a constraint that GLPK and CPLEX read."""
-_VERIFIED = ("balance", "keeps_stock", "ships_nothing", "loses_exactly", "no_returns", "one_way", "setup", "rules")
+_VERIFIED = (
+    "balance",
+    "keeps_stock",
+    "ships_nothing",
+    "loses_exactly",
+    "no_returns",
+    "one_way",
+    "setup",
+    "rules",
+    "express_rules",
+)
 
 
 def scenario_tree_model(network: Network, *, relax: bool = False) -> Any:
@@ -37,12 +47,12 @@ def scenario_tree_model(network: Network, *, relax: bool = False) -> Any:
     Returns:
         A `ConcreteModel`. `ship[node, period, s]` is the shipment to a node at tree node s, counted in the
         network's unit, and `objective` is the expected cost. `transfer[sender, node, period, s]` is the part of the
-        shipment that a sibling sends. For each (period, s) in `tree_nodes`, `probability[period, s]` is its
-        probability, `parent[period, s]` is the tree node of the period before, and `demand[node, period, s]` is the
-        demand between the two.
+        shipment that a sibling sends, and `express[node, period, s]` is an express order. For each (period, s) in
+        `tree_nodes`, `probability[period, s]` is its probability, `parent[period, s]` is the tree node of the period
+        before, and `demand[node, period, s]` is the demand between the two.
 
     Raises:
-        InputError: If there is no horizon, or the tree would not fit.
+        InputError: If there is no horizon, there is a shelf life, or the tree would not fit.
 
     Example:
         >>> shop = st.Node("Shop", lead_time=1, holding_cost=1, backorder_cost=9, demand=st.Poisson(4))
@@ -113,14 +123,12 @@ def solve_tree(tree: Scenarios, deadline: float, gap: float, plan: Solution | No
         return ExactSolution(None, None, False, {}, "scenario_tree", size, relax, timed_out=True)
     model, outcome = built.model, solver.solve(seconds_until(deadline), max(gap, _PROVED), start)
     cost, bound = (None if value is None else value / built.scale for value in (outcome.objective, outcome.bound))
-    shipments, moves = {}, []
+    shipments, express, moves = {}, {}, []
     if cost is not None:
         solver.load()
         _verify(model)
-        keys = [(name, 1, 0) for name in arrays.names]
-        first = np.array([(model.ship[key].value or 0.0) if key in model.ship else 0.0 for key in keys])
-        quantities = to_quantity(first if relax else np.rint(first), arrays.unit)
-        shipments = dict(zip(arrays.names, quantities.tolist(), strict=True))
+        shipments = _first_orders(model.ship, arrays.names, arrays.unit, relax=relax)
+        express = _first_orders(model.express, [arrays.names[j] for j in arrays.express], arrays.unit, relax=relax)
         for (sender, name, period, _), moved in model.transfer.items():
             if period == 1 and (cells := round(moved.value or 0.0, 6 if relax else 0)):
                 moves.append(Transfer(sender, name, float(to_quantity(np.array(cells), arrays.unit))))
@@ -128,7 +136,13 @@ def solve_tree(tree: Scenarios, deadline: float, gap: float, plan: Solution | No
     is_closed = cost is not None and bound is not None and cost - bound <= _PROVED * abs(cost)
     optimal = outcome.optimal and (gap <= _PROVED or is_closed)
     found = ExactSolution(cost, cost if optimal else bound, optimal, shipments, "scenario_tree", size, relax)
-    return replace(found, transfers=tuple(moves), timed_out=not outcome.optimal)
+    return replace(found, transfers=tuple(moves), timed_out=not outcome.optimal, express=express)
+
+
+def _first_orders(orders: Any, names: list[str], unit: float, *, relax: bool) -> dict[str, float]:
+    """Return the first period's values of the solved variables `orders` for these nodes, in the user's quantities."""
+    first = np.array([(orders[name, 1, 0].value or 0.0) if (name, 1, 0) in orders else 0.0 for name in names])
+    return dict(zip(names, to_quantity(first if relax else np.rint(first), unit).tolist(), strict=True))
 
 
 def _verify(model: Any) -> None:

@@ -26,6 +26,8 @@ class Scenarios:
 
     def __init__(self, uncertainty: Uncertainty) -> None:
         arrays = self.arrays = uncertainty.arrays
+        if arrays.shelf_life:
+            raise TooLarge("the scenario tree takes no shelf_life. Use method 'dp', which tracks the stock's ages.")
         if arrays.time.averaged:
             raise InputError("the scenario tree needs a horizon. Give one, or use method 'dp' for the long run.")
         for j in arrays.random_lead_times:
@@ -33,11 +35,14 @@ class Scenarios:
         self.uncertainty = uncertainty
         self.deciding = [max(arrays.periods - lead_time, 0) for lead_time in arrays.lead_time]
         """By location, the number of first periods in which a shipment to it can still affect the cost."""
+        self.expediting = {j: max(arrays.periods - source.lead_time, 0) for j, source in arrays.express.items()}
+        """By location with an express source, the number of first periods in which an express order arrives in time."""
         root, children = arrays.nodes[0], arrays.supply.children[0]
         if children and not (arrays.has_customers[0] or root.echelon_cost or arrays.supply.product):
             self.deciding[0] = max(max(self.deciding[k] for k in children) - root.lead_time, 0)
         # Lost sales in one period change the stock of the next, so under lost sales every period must branch.
-        self.depth = arrays.periods if any(arrays.shortage.loses) else max(*self.deciding, 1)
+        last_decision = max(*self.deciding, *self.expediting.values(), 1)
+        self.depth = arrays.periods if any(arrays.shortage.loses) else last_decision
 
         self.widths = [1]
         """By period, the number of tree nodes."""
@@ -64,7 +69,7 @@ class Scenarios:
         """
         arrays = self.arrays
         if not (arrays.supply.children[j] or arrays.shortage.loses[j] or arrays.transfers.gives[j]):
-            due = max(due - arrays.lead_time[j], 0)
+            due = max(due - (arrays.express[j].lead_time if j in arrays.express else arrays.lead_time[j]), 0)
         return min(due, self.depth - 1)
 
     def arrivals(self, j: int, t: int) -> dict[int, int]:
@@ -96,13 +101,23 @@ class Scenarios:
         """
         arrays = self.arrays
         rules, scale = arrays.ordering, arrays.supply.per_product
-        rounding = sum(math.ceil(rules.largest_step(k) / scale[k]) for k in range(arrays.size))
         if j <= arrays.supply.product > 0:  # It may pay to match a surplus of another component.
             needed = self._most_wanted(0, 0, everyone=True).item() + max(map(abs, arrays.opening_position))
             useful = np.full(self.widths[t], needed + sum(map(abs, arrays.on_hand)))
         else:
             useful = self._most_useful(j, t)
-        return np.asarray(np.minimum((useful + rounding) * scale[j], rate(rules.most, t, j)), np.int64)
+        return np.asarray(np.minimum((useful + self._rounding()) * scale[j], rate(rules.most, t, j)), np.int64)
+
+    def largest_express(self, j: int, t: int) -> Array:
+        """Return by tree node of period t an express order of location j that some optimal policy never exceeds."""
+        useful = self._most_wanted(j, t, everyone=True) + self._rounding()
+        return np.asarray(np.minimum(useful, rate(self.arrays.ordering.express_most, t, j)), np.int64)
+
+    def _rounding(self) -> int:
+        """Return the most units by which the packs, minimums and price breaks of all sources can raise a shipment."""
+        arrays, scale = self.arrays, self.arrays.supply.per_product
+        regular = sum(math.ceil(arrays.ordering.largest_step(k) / scale[k]) for k in range(arrays.size))
+        return regular + sum(arrays.express_rules.largest_step(k) for k in range(len(arrays.express)))
 
     def _most_useful(self, j: int, t: int) -> Array:
         """Return for each tree node of period t the most units that could be worth shipping to location j.

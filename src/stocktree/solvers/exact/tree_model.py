@@ -16,7 +16,7 @@ from stocktree._support.aliases import Array
 from stocktree._support.deadlines import require_time
 from stocktree.solvers.exact.lot_cuts import add_lot_cuts
 from stocktree.solvers.exact.scenarios import Scenarios
-from stocktree.solvers.exact.tree_rules import add_rules
+from stocktree.solvers.exact.tree_rules import add_express, add_rules
 from stocktree.solvers.exact.uncertainty import rate
 
 Key = tuple[str, int, int]
@@ -49,6 +49,7 @@ class TreeModel:
         self._check_time()
         self.model = pyo.ConcreteModel(name="scenario_tree")
         self._add_shipments()
+        add_express(self.model, tree, self._charge, relax=relax)
         self._add_transfers()
         self._add_balances()
         self._add_supply_limits()
@@ -58,7 +59,7 @@ class TreeModel:
         self.model.above_piece = pyo.ConstraintList()
         self._add_stock_costs()
         self._add_echelon_costs()
-        if not (any(arrays.shortage.loses) or arrays.supply.product or arrays.transfers):
+        if not (any(arrays.shortage.loses) or arrays.supply.product or arrays.transfers or arrays.express):
             add_lot_cuts(self.model, tree, self._check_time)
         self.model.objective = pyo.Objective(expr=pyo.quicksum(self._terms))
 
@@ -146,14 +147,17 @@ class TreeModel:
     def _arrival(self, j: int, due: int, t: int, s: int) -> Any:
         """Return an expression for location j's arrivals in period `due`, as known at tree node s of period t.
 
-        It includes opening goods in transit, and a shipment only if that is decided by period t.
+        It includes opening goods in transit, and a shipment or an express order only if that is decided by period t.
         """
-        pipeline = self.arrays.pipeline[j]
-        opening = pipeline[due - 1] if 1 <= due <= len(pipeline) else 0
-        sent = due - self.arrays.lead_time[j]
-        if not 0 <= sent < min(self.tree.deciding[j], t + 1):
-            return opening
-        return opening + self.model.ship[self.arrays.names[j], sent + 1, self.tree.ancestor(t, s, sent)]
+        arrays, tree, pipeline = self.arrays, self.tree, self.arrays.pipeline[j]
+        arriving = pipeline[due - 1] if 1 <= due <= len(pipeline) else 0
+        sources = [(self.model.ship, due - arrays.lead_time[j], tree.deciding[j])]
+        if j in arrays.express:
+            sources.append((self.model.express, due - arrays.express[j].lead_time, tree.expediting[j]))
+        for orders, sent, deciding in sources:
+            if 0 <= sent < min(deciding, t + 1):
+                arriving = arriving + orders[arrays.names[j], sent + 1, tree.ancestor(t, s, sent)]
+        return arriving
 
     def _stock_by(self, j: int, due: int, t: int, s: int) -> Any:
         """Return an expression for location j's stock at tree node s of period t, plus arrivals up to `due`."""
@@ -178,6 +182,7 @@ class TreeModel:
             j: arrays.on_hand[j]
             + sum(arrays.pipeline[j])
             + sum(int(tree.largest_shipments(j, t).max()) for t in range(tree.deciding[j]))
+            + sum(int(tree.largest_express(j, t).max()) for t in range(tree.expediting.get(j, 0)))
             for j in np.flatnonzero(arrays.shortage.loses).tolist()
         }
 

@@ -43,6 +43,32 @@ def add_rules(model: Any, tree: Scenarios, charge: Charge, *, relax: bool) -> No
                 model.rules.add(sent <= rate(rules.capacity, t, j))
 
 
+def add_express(model: Any, tree: Scenarios, charge: Charge, *, relax: bool) -> None:
+    """Add the variables `express` for the express orders, with their costs and their sources' ordering rules."""
+    arrays, whole = tree.arrays, pyo.NonNegativeReals if relax else pyo.NonNegativeIntegers
+    largest = {
+        (arrays.names[j], t + 1, s): bound
+        for j, periods in tree.expediting.items()
+        for t in range(periods)
+        for s, bound in enumerate(tree.largest_express(j, t).tolist())
+    }
+    model.express_decisions = pyo.Set(dimen=3, initialize=list(largest))
+    model.express = pyo.Var(model.express_decisions, within=whole, bounds=lambda _, *key: (0, largest[key]))
+    model.express_packs = pyo.Var(pyo.Any, dense=False, within=whole)
+    model.expedites = pyo.Var(pyo.Any, dense=False, within=pyo.UnitInterval if relax else pyo.Binary)
+    model.express_rules = pyo.ConstraintList()
+    for key, order in model.express.items():
+        j, t, s = arrays.index[key[0]], key[1] - 1, key[2]
+        rules, k = arrays.express_rules, list(arrays.express).index(j)
+        charge(arrays.express[j].unit_cost * arrays.unit, t, s, order)
+        if rules.pack[k] > 1:
+            model.express_rules.add(order == float(rules.pack[k]) * model.express_packs[key])
+        if rules.setup[k] or rules.least[k] > rules.pack[k]:
+            model.express_rules.add(order <= order.ub * model.expedites[key])
+            model.express_rules.add(order >= float(rules.least[k]) * model.expedites[key])
+            charge(float(rules.setup[k]), t, s, model.expedites[key])
+
+
 def _by_tier(model: Any, ship: Any, breaks: list[float]) -> list[Any]:
     """Add all-units price tiers for one order, and return the variables for the quantity bought in each tier.
 

@@ -13,7 +13,7 @@ from stocktree.solvers.exact.scenarios import Scenarios
 
 
 def start_of(model: Any, tree: Scenarios, solution: Solution, deadline: float) -> list[tuple[Any, float]]:
-    """Return each of the model's variables `ship` and `transfer`, with its value if the plan is followed.
+    """Return each of the model's variables `ship`, `express` and `transfer`, with its value if the plan is followed.
 
     A shipment is cut to the model's bound, beyond which it is of no use. Raise OutOfTime at the deadline.
     """
@@ -30,9 +30,19 @@ def start_of(model: Any, tree: Scenarios, solution: Solution, deadline: float) -
             for j, ship in variables.items():
                 shipped[j] = rounded_down(min(made.shipped[j], ship.ub), rules.pack[j], rules.least[j])
                 start.append((ship, shipped[j]))
+            express = np.zeros(arrays.size)
+            for k, j in enumerate(arrays.express):
+                if t < tree.expediting[j]:
+                    order, lots = model.express[names[j], t + 1, s], arrays.express_rules
+                    express[j] = rounded_down(min(made.express[j], order.ub), lots.pack[k], lots.least[k])
+                    start.append((order, express[j]))
             transfers = [(k, j, sent) for k, j, sent in made.transfers if shipped[j] == made.shipped[j]]
             moved |= {(names[k], names[j], t + 1, s): sent for k, j, sent in transfers}
-            decision, on_hand, due = core.Decision(network, shipped, transfers), state.on_hand, state.due(network)
+            decision, on_hand, due = (
+                core.Decision(network, shipped, transfers, express),
+                state.on_hand,
+                state.due(network),
+            )
             for drops in tree.outcomes[t].drops.astype(float) if t + 1 < tree.depth else ():
                 following.append(engine.state(on_hand, due))
                 core.step(network, following[-1], decision, t, drops.clip(min=0), (-drops).clip(min=0), np.zeros(0))

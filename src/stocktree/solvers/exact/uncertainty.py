@@ -97,6 +97,11 @@ class Uncertainty:
                 "the exact models allow an echelon_cost at a node with a transfer_cost only if its lead_time is 0. "
                 "Remove the echelon_cost or the transfer_cost."
             )
+        if arrays.has_expiry_or_express and (arrays.transfers or any(node.echelon_cost for node in arrays.nodes)):
+            raise TooLarge(
+                f"the exact models cannot combine {'a transfer_cost' if arrays.transfers else 'an echelon_cost'} with "
+                "a shelf_life or an express source. Remove one of them, or use solve."
+            )
         require_enough_supply(arrays)
         self.arrays = arrays
         self.below = arrays.supply.combined_over_echelons([[j] for j in range(arrays.size)], operator.iadd)
