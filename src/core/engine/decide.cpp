@@ -121,6 +121,7 @@ void serve_children(Allocation& allocation, const auto& position_of, double arri
     if (knows_ages) cut_to_lasting(allocation, arriving);
     if (may_transfer) list_transfers(allocation, transfers);
     if (report != nullptr) *report = report_on(allocation, *reporting);
+    if (knows_ages) ship_last_chance(allocation);
     if (knows_ages && may_transfer) transfer_expiring(allocation, transfers);
     for (Index i = 0; i < allocation.node.child_count && allocation.node.has_limited_child; ++i) {
         double& shipped = allocation.requests[i].shipped;

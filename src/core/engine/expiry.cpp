@@ -12,6 +12,9 @@ using ByPath = std::array<double, paths>;
 // Stock is transferred only if it expires within this many periods. Until then its sales may still pick up.
 constexpr Index longest_rescued = 60;
 
+// Stock that is about to expire at a supplier is shipped up to this many standard deviations above the mean demand.
+constexpr double most_hopeful_score = 2;
+
 // Returns each path's quantile of a gamma distribution (Wilson and Hilferty, 1931), scaled so that the mean is kept.
 ByPath quantiles_of(double mean, double variance) {
     ByPath values{};
@@ -108,8 +111,9 @@ Index shortest_journey(const Network& network, Index j) {
     return network.arcs[j].journey - network.nodes[j].usual_lead_time;
 }
 
-// Returns the demand at node j in the periods from `first` until `end` that the oldest units can count on.
-double demand_for_oldest(const Today& today, Index j, Index first, Index end, double caution) {
+// Returns the mean demand of node j's echelon in the periods from `first` until `end`, plus `score` standard
+// deviations.
+double demand_between(const Today& today, Index j, Index first, Index end, double score) {
     const DemandTables& demand = *today.policy.demand;
     double mean = 0;
     double variance = 0;
@@ -117,7 +121,12 @@ double demand_for_oldest(const Today& today, Index j, Index first, Index end, do
         mean += demand.mean(demand.row_of(today.row + t), j);
         variance += demand.variance(demand.row_of(today.row + t), j);
     }
-    return (1 - today.network.nodes[j].newest_first) * (mean + caution * std::sqrt(variance));
+    return mean + score * std::sqrt(variance);
+}
+
+// Returns the part of that demand that the oldest units can count on.
+double demand_for_oldest(const Today& today, Index j, Index first, Index end, double score) {
+    return (1 - today.network.nodes[j].newest_first) * demand_between(today, j, first, end, score);
 }
 
 // Returns the units at store j, on hand or on their way, that can be sold for at most `life` more periods.
@@ -190,6 +199,28 @@ void cut_to_lasting(const Allocation& allocation, double fresh) {
             const double share = arcs[i].rounded_down(children[i].shipped * left / wanted + 1e-9);
             wanted -= std::exchange(children[i].shipped, share);
             left -= share;
+        }
+    }
+}
+
+void ship_last_chance(const Allocation& allocation) {
+    const Today& today = allocation.today;
+    const Network& network = today.network;
+    const Lots& lots = today.state.lots[allocation.supplier];
+    const Index shortest = shortest_journey(network, allocation.supplier);
+    const Index last_day = today.state.periods_played + shortest;
+    double left = std::min(lots.lasting(last_day) - lots.lasting(last_day + 1), allocation.available());
+    for (const Request& request : allocation.claimants()) left -= request.shipped;
+    // The units that are likeliest to sell are placed first.
+    for (double score = 0; score <= most_hopeful_score && left >= 1; score += 1) {
+        for (Index i = 0, k = allocation.node.first_child; i < allocation.node.child_count; ++i, ++k) {
+            const Arc& arc = network.arcs[k];
+            double& shipped = allocation.requests[i].shipped;
+            if (arc.journey > shortest || (shipped == 0 && arc.has_rule) || allocation.requests[i].given > 0) continue;
+            const double lacking = demand_between(today, k, 0, shortest + 1, score) - today.state.nodes[k].position;
+            const double sells = std::min(lacking, demand_between(today, k, shortest, shortest + 1, score));
+            const double raised = arc.rounded_down(std::min({sells, shipped + left, today.limits[k].most}));
+            if (raised > shipped) left -= raised - std::exchange(shipped, raised);
         }
     }
 }

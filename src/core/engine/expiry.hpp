@@ -22,6 +22,9 @@ double too_old_to_ship(const Today& today, Index j);
 // Cuts the shipments to distant children to the stock that outlasts their journeys. `fresh` units arrive today.
 void cut_to_lasting(const Allocation& allocation, double fresh);
 
+// Adds to the shipments the stock that will be too old to ship tomorrow, as far as the children may still sell it.
+void ship_last_chance(const Allocation& allocation);
+
 // Appends transfers of stock that would expire at one child, and that a sibling will sell in time. They take the place
 // of the supplier's stock, and only go beyond that if the receiver has no ordering rule.
 void transfer_expiring(const Allocation& allocation, std::vector<Transfer>& transfers);

@@ -5,6 +5,8 @@
 namespace stocktree::engine {
 namespace {
 
+constexpr double lot_margin = 0.75;
+
 // Returns the rise in the stock above the express level from `wait` - 1 to `wait` periods ahead, at the mean demand.
 double mean_rise(const Today& today, Index j, Index wait) {
     const DemandTables& demand = *today.policy.demand;
@@ -16,12 +18,13 @@ double mean_rise(const Today& today, Index j, Index wait) {
     return today.state.due(today.network, j, lead_time + wait) - demand.mean(before, j) - level_rise;
 }
 
-// Returns the further units that the node will lack in the next `periods` periods, at the mean demand.
+// Returns the further units that the node may lack in the next `periods` periods: those at the mean demand, and a
+// margin of `lot_margin` standard deviations of one period's demand.
 double lacking_later(const Today& today, Index j, Index periods) {
     double stock = 0;
     double lowest = 0;
     for (Index wait = 1; wait < periods; ++wait) lowest = std::min(lowest, stock += mean_rise(today, j, wait));
-    return -lowest;
+    return lot_margin * std::sqrt(today.policy.demand->variance(today.row, j)) - lowest;
 }
 
 // Returns the express orders that are expected in the next `periods` - 1 periods, from this stock above the express

@@ -13,6 +13,9 @@ from stocktree._support.system import require_memory
 from stocktree.policy.decomposition.flows import Distributions, Flows
 from stocktree.policy.plan.policy import Policy, lot_sizes
 
+_AGEING_WORK = 2
+"""A period takes about this many times as long if its decisions forecast waste."""
+
 
 class Paths(NamedTuple):
     """The random input of a batch of simulated paths."""
@@ -65,8 +68,8 @@ class Sampler:
         usual = min(1000, (25_000 if brief and policy.knows_rules else 100_000) // arrays.size)  # Rules are slower.
         long_enough = arrays.time.whole_cycles(max(2 * self.warm_up, min(usual, 6 * self.warm_up) if brief else usual))
         self.periods = (periods or long_enough) if arrays.time.averaged else arrays.periods
-        self.work = arrays.size * (self.warm_up + self.periods)
-        """The work of simulating one path, as the number of nodes times the number of periods."""
+        self.work = arrays.size * (self.warm_up + self.periods) * (_AGEING_WORK if flows.echelons.life_demands else 1)
+        """The work of simulating one path, as the number of nodes times the number of periods, and more with waste."""
         require_memory(
             50.0 * (self.work + sum(arrays.lead_time)),
             f"a simulated path of {self.warm_up + self.periods:,} periods",

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree._support.aliases import NodeArray, PeriodNodeArray
+from stocktree.model.shelf_life import ages_on_arrival
 from stocktree.policy.decomposition.flows import Flows
 
 _CAP_SPREADS = 4
 """The number of standard deviations of lead-time demand by which a request may exceed the largest usual one."""
-_LATE_WASTE_WEIGHT = 0.2
+_LATE_WASTE_WEIGHT, _DAMPING = 0.1, 0.4
 
 
 class Adjustments(NamedTuple):
@@ -68,7 +69,21 @@ def default_adjustments(flows: Flows, level: PeriodNodeArray) -> Adjustments:
     cap = _largest_usual_excess(flows, level)[nodes] + _CAP_SPREADS * spreads + arrays.ordering.least[nodes]
     # A store cannot tell what it will lose before a shipment that comes at an unknown time.
     unknown = [j for j in arrays.random_lead_times if not arrays.supply.children[j]]
-    return Adjustments.neutral(arrays.size).changed("cap", nodes, cap).changed("loss_weight", unknown, 0.0)
+    capped = Adjustments.neutral(arrays.size).changed("cap", nodes, cap).changed("loss_weight", unknown, 0.0)
+    return capped._replace(response=_damped_responses(flows))
+
+
+def _damped_responses(flows: Flows) -> NodeArray:
+    """Return each node's `response`, which is below 1 where a node orders short-lived goods in every period.
+
+    A large order leaves less for the next period than its size suggests. At a response of 1, large and small orders
+    would keep alternating.
+    """
+    arrays, responses = flows.arrays, np.ones(flows.arrays.size)
+    if arrays.shelf_life and (nodes := [j for j in flows.echelons.life_demands if arrays.days_between_orders[j] == 1]):
+        life = arrays.shelf_life - max(ages_on_arrival(arrays.nodes, arrays.supply))
+        responses[nodes] -= _DAMPING / max(life, 2)
+    return responses
 
 
 def _largest_usual_excess(flows: Flows, level: PeriodNodeArray) -> NodeArray:

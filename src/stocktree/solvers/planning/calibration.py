@@ -46,6 +46,8 @@ _PERIODS, _WORK = 900, 3000
 _CYCLES = 40
 """A trial grows up to fourfold, so as to cover this many of the root's lead times and order cycles."""
 _TRIALS = 12
+_EXTRA_TRIALS = 8
+"""Waste and express orders add this many trials, since each brings levels that no fit can set."""
 _MORE_PERIODS, _MORE_TRIALS = 6, 130
 """An effort of 1 adds this multiple of a trial's length to each trial, and this many trials."""
 _USUAL_SIZE = 20
@@ -97,7 +99,8 @@ class Calibrator:
         periods = int(trial_periods(solution, [ROOT]) * (1 + _MORE_PERIODS * more))
         self._path = SteadyPath(solution, self._stores, periods, (seed, SETTLING))
         self._levels = StoreLevels(solution, self._stores, self._path, self._spread)
-        self._trials, self._done = _TRIALS + int(_MORE_TRIALS * more), 0
+        self._trials, self._done = _TRIALS + int(_MORE_TRIALS * more) + _EXTRA_TRIALS * arrays.has_expiry_or_express, 0
+        self._seen: dict[int, _Trial] = {}
         # Lost sales, transfers and a supplier's own customers change the shipments, so a fit is then only an estimate.
         self._fit_is_exact = not any(arrays.shortage.loses[j] or arrays.supply.children[j] for j in self._stores)
         self._fit_is_exact &= not (arrays.transfers or self._flows.echelons.life_demands)
@@ -167,10 +170,14 @@ class Calibrator:
             self._sweep(tiers + lots + finer, step / 3)
 
     def _unfitted_stores(self) -> list[Move]:
-        """Return the move of the levels of the stores that waste stock and have no target, if there are any."""
+        """Return the moves of the levels of the stores that waste stock and have no target, if there are any.
+
+        The second move buys nothing more. It only sends the suppliers' stock to the shelves, where it can sell sooner.
+        """
         wasting = [j for j in self._flows.echelons.life_demands if not self._arrays.supply.children[j]]
         stores = np.setdiff1d(wasting, self._stores).astype(int)
-        return [Move(stores, self._spread[stores], carried_up=True)] if len(stores) else []
+        ways = (True, False) if self._arrays.size > 1 else (True,)
+        return [Move(stores, self._spread[stores], carried_up=way) for way in ways] if len(stores) else []
 
     def _express_levels(self) -> list[Move]:
         """Return the moves of the regular and the express levels at the nodes with express sources.
@@ -226,6 +233,13 @@ class Calibrator:
         policy = with_reachable_reorder_points(self._solution, policy)
         if self._progress:
             self._progress("Settling levels", min(self._done, self._trials - 1), self._trials)
+        key = hash((id(start), *(parameter.tobytes() for parameter in policy.parameters)))
+        if key not in self._seen:  # Small steps often lead back to a policy that has been run.
+            self._seen[key] = self._simulated(start, runnable, policy)
+        return self._seen[key]
+
+    def _simulated(self, start: Policy, runnable: CompiledPolicy, policy: Policy) -> _Trial:
+        """Return the trial of a policy that has not been run before."""
         sample = self._path.run(self._path.simulator.retuned(runnable, policy))
         fit, elsewhere = self._levels.fit(sample), self._path.cost_elsewhere(sample)
         fitted, fitted_cost = shifted_at(self._arrays, policy, self._stores, fit.shifts), fit.cost + elsewhere
