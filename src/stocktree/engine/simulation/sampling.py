@@ -13,7 +13,7 @@ from stocktree._support.system import require_memory
 from stocktree.policy.decomposition.flows import Distributions, Flows
 from stocktree.policy.plan.policy import Policy, lot_sizes
 
-_AGEING_WORK = 2
+_AGEING_WORK = 3
 """A period takes about this many times as long if its decisions forecast waste."""
 
 

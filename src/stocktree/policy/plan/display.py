@@ -8,7 +8,7 @@ from stocktree._support.text import percent, printable, quantity, text_table
 from stocktree.policy.plan.horizon_end import first_rows_lowered_by_end, horizon_end_note
 from stocktree.policy.plan.policy import lot_sizes
 from stocktree.policy.plan.solution import Solution
-from stocktree.policy.plan.summary import figures, guarantee
+from stocktree.policy.plan.summary import figures, guarantee, waste_and_express_notes
 from stocktree.policy.plan.targets import targets_of
 
 _MOST_SHOWN = 200
@@ -51,6 +51,8 @@ def _table(solution: Solution) -> tuple[list[str], list[list[str]]]:
     for key, title in titles.items():
         if key != "reorder_point" or arrays.ordering.setup.any() or (lot_sizes(solution.policy) > 1).any():
             cells[title] = [quantity(float(levels[key][0, j])) for j in shown]
+    if "express_level" in levels:
+        cells["Express level"] = [quantity(float(levels["express_level"][0, j])) for j in shown]
     targets = {name: target for name, (_, target) in targets_of(arrays, assessment).items()}
     service = {"Fill rate": assessment.fill_rate, "Service": assessment.service_level, "Target": targets}
     for title, shares in service.items():
@@ -77,4 +79,5 @@ def _notes(solution: Solution) -> list[str]:
         )
     if lowered := [arrays.names[j] for j in np.flatnonzero(first_rows_lowered_by_end(arrays, policy) == 0)]:
         notes.append(horizon_end_note("first level", lowered))
-    return notes
+    known = solution.known
+    return notes + waste_and_express_notes(known.mean_waste, known.waste_value, known.mean_express)

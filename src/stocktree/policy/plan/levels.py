@@ -43,12 +43,14 @@ def safety_stocks(flows: Flows, policy: Policy) -> PeriodNodeArray:
 def level_columns(flows: Flows, policy: Policy) -> dict[str, PeriodNodeArray]:
     """Return the echelon levels, reorder points, local levels and safety stocks, keyed by column name.
 
-    Each is a table of real quantities by [period, node].
+    Each is a table of real quantities by [period, node]. A plan with express sources also has their levels.
     """
     arrays, scale = flows.arrays, flows.arrays.supply.per_product
+    express = {} if policy.express_level is None else {"express_level": to_quantity(policy.express_level, arrays.unit)}
     return {
         "order_up_to": to_quantity(policy.level * scale, arrays.unit),
         "reorder_point": to_quantity((policy.reorder + 1) * scale - 1, arrays.unit),
         "local_level": to_quantity(local_levels(arrays, policy.level) * scale, arrays.unit),
         "safety_stock": np.round(safety_stocks(flows, policy) * scale * arrays.unit, 9) + 0.0,
+        **express,
     }

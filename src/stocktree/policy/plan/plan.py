@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from stocktree.solvers.catalogue.plan import CataloguePlan
 
 _REPORTED_FIGURES = ("optimal", "lower_bound", "cost", "cost_error", "gap", "guarantee")
+_REPORTED_BY_NODE = ("fill_rate", "service_level", "regret", "mean_waste", "mean_express")
 _REPORTED_SETTINGS = ("item", "period", "after_horizon")
 
 
@@ -94,6 +95,21 @@ class Plan(Result):
     def service_level(self) -> Mapping[str, float]:
         """The share of periods that each node ends without backorders, if the plan has been simulated."""
         return MappingProxyType(self._solution.known.service_level)
+
+    @property
+    def mean_waste(self) -> Mapping[str, float]:
+        """With a shelf life, the mean quantity that expires at each node in a period, if the plan has been simulated."""
+        return MappingProxyType(self._solution.known.mean_waste)
+
+    @property
+    def waste_value(self) -> float:
+        """What `mean_waste` costs in a period: the price of the goods and their `waste_cost`."""
+        return self._solution.known.waste_value
+
+    @property
+    def mean_express(self) -> Mapping[str, float]:
+        """The mean quantity that each node with an express source orders from it in a period, once simulated."""
+        return MappingProxyType(self._solution.known.mean_express)
 
     def order_up_to(self, node: str, period: When = 1) -> float:
         """Return the echelon position that a node orders up to.
@@ -162,7 +178,8 @@ class Plan(Result):
     def to_frame(self) -> "pd.DataFrame":
         """Return a DataFrame with a row for each node and period.
 
-        Its columns hold any date, the echelon and local levels, the reorder point and the safety stock.
+        Its columns hold any date, the echelon and local levels, the reorder point and the safety stock. With express
+        sources, `express_level` is what a node raises its position to by express, counting only the goods due by then.
         """
         import pandas as pd
 
@@ -178,13 +195,14 @@ class Plan(Result):
     def to_dict(self) -> dict[str, Any]:
         """Return the levels, costs and service figures as plain data for JSON. Infinite levels are "none" and "all"."""
         arrays, assessment, nodes = self._solution.arrays, self._solution.known, {}
-        by_node = {key: getattr(assessment, key) for key in ("fill_rate", "service_level", "regret")}
+        by_node = {key: getattr(assessment, key) for key in _REPORTED_BY_NODE}
         by_node["target"] = {name: target for name, (_, target) in targets_of(arrays, assessment).items()}
         by_node["usual_position"] = assessment.usual_position
         for j, name in enumerate(arrays.names):
             levels = {key: list(map(level_word, table[:, j].tolist())) for key, table in self._solution.columns.items()}
             nodes[name] = levels | {key: values[name] for key, values in by_node.items() if name in values}
         figures = {key: getattr(self, key) for key in _REPORTED_FIGURES}
+        figures |= {"waste_value": self.waste_value} if self.mean_waste else {}
         settings = {key: value for key, value in settings_of(self.network).items() if key in _REPORTED_SETTINGS}
         dated = {"dates": list(map(str, dates))} if (dates := self._dates()) else {}
         return {"format": 1, "horizon": self.network.horizon, **settings, **dated, **figures, "nodes": nodes}

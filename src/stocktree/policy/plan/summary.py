@@ -75,6 +75,8 @@ def _why_no_bound(arrays: NetworkArrays) -> str:
     """Return a clause that explains why no lower bound is proved for this network."""
     if losing := arrays.shortage.unserved_losses:
         return f"no lower bound holds, because the loss at {listing(losing, 3)} can exceed the stock on hand"
+    if arrays.has_expiry_or_express:
+        return "no lower bound is proved for this network with its shelf life or express sources"
     if any(arrays.shortage.loses):
         return "with lost sales no lower bound is proved, so how far the plan is from the optimum is not known"
     if arrays.transfers.least_price.min() < 0:
@@ -100,10 +102,8 @@ def beyond_paper(arrays: NetworkArrays) -> str:
 def waste_and_express_notes(waste: Mapping[str, float], value: float, express: Mapping[str, float]) -> list[str]:
     """Return a sentence on the mean waste in a period with its `value`, and one on express orders, as they apply."""
     wasted, ordered = (quantity(sum(by_node.values()), 2) for by_node in (waste, express))
-    notes = (
-        [f"In a period, {wasted} are expected to expire, which costs {money(value)} with their price."] if waste else []
-    )
-    return notes + ([f"In a period, {ordered} are expected to be ordered by express."] if express else [])
+    notes = [f"The mean waste is {wasted} a period, which costs {money(value)} with its price."] if waste else []
+    return notes + ([f"Express orders average {ordered} a period."] if express else [])
 
 
 def _gap_sources(regret: Mapping[str, float]) -> list[str]:

@@ -8,6 +8,7 @@ and makes each trial longer.
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -37,7 +38,9 @@ from stocktree.solvers.planning.moves import (
     period_windows,
     request_moves,
     shifted_at,
+    store_moves,
     supplier_moves,
+    wasting_store_moves,
 )
 from stocktree.solvers.planning.store_levels import StoreLevels
 
@@ -46,8 +49,8 @@ _PERIODS, _WORK = 900, 3000
 _CYCLES = 40
 """A trial grows up to fourfold, so as to cover this many of the root's lead times and order cycles."""
 _TRIALS = 12
-_EXTRA_TRIALS = 8
-"""Waste and express orders add this many trials, since each brings levels that no fit can set."""
+_EXTRA_TRIALS = 1.7
+"""Waste and express orders multiply the trials by this, since each brings levels that no fit can set."""
 _MORE_PERIODS, _MORE_TRIALS = 6, 130
 """An effort of 1 adds this multiple of a trial's length to each trial, and this many trials."""
 _USUAL_SIZE = 20
@@ -94,12 +97,15 @@ class Calibrator:
         # Behind a limit below the mean demand there is no steady state, and no level would help.
         self._blocked = behind_bottlenecks(arrays)
         self._stores = self._fitted_nodes()
+        wasting = [j for j in self._flows.echelons.life_demands if not arrays.supply.children[j]]
+        self._unfitted = np.setdiff1d(wasting, self._stores).astype(int)
 
         more = math.sqrt(min(budget.effort, 100) * min(_USUAL_SIZE / arrays.size, 1.0) ** 1.5)
         periods = int(trial_periods(solution, [ROOT]) * (1 + _MORE_PERIODS * more))
         self._path = SteadyPath(solution, self._stores, periods, (seed, SETTLING))
         self._levels = StoreLevels(solution, self._stores, self._path, self._spread)
-        self._trials, self._done = _TRIALS + int(_MORE_TRIALS * more) + _EXTRA_TRIALS * arrays.has_expiry_or_express, 0
+        self._trials, self._done = _TRIALS + int(_MORE_TRIALS * more), 0
+        self._trials = int(self._trials * (_EXTRA_TRIALS if arrays.has_expiry_or_express else 1))
         self._seen: dict[int, _Trial] = {}
         # Lost sales, transfers and a supplier's own customers change the shipments, so a fit is then only an estimate.
         self._fit_is_exact = not any(arrays.shortage.loses[j] or arrays.supply.children[j] for j in self._stores)
@@ -145,14 +151,12 @@ class Calibrator:
         The moves that usually gain most come first, since the trials may run out.
         """
         arrays, flows, policy, spread = self._arrays, self._flows, self._solution.policy, self._spread
-        tiers, apart = supplier_moves(flows, spread, leave_out=self._stores)
+        suppliers, apart = supplier_moves(flows, spread, leave_out=self._stores)
         lots = lot_moves(arrays, policy, spread)
         finer = [*request_moves(arrays, policy, spread), *lost_sales_moves(arrays, spread), *apart]
-        tiers = [*self._unfitted_stores(), *self._express_levels(), *tiers]
-        finer += [
-            *expiry_moves(flows),
-            *(move for move in express_moves(arrays, spread) if move.parameter in Adjustments._fields),
-        ]
+        tiers = [*wasting_store_moves(arrays, self._unfitted, spread), *self._express_levels(), *suppliers]
+        finer += expiry_moves(flows)
+        finer += [move for move in express_moves(arrays, spread) if move.parameter in Adjustments._fields]
         self._sweep(tiers, 0.5 if arrays.has_expiry_or_express else 1.0)
         alternatives = self._solution.alternatives
         for start in alternatives if self._budget.effort else alternatives[:1]:
@@ -168,16 +172,20 @@ class Calibrator:
             for window in windows:
                 self._sweep(tiers + roots_lots + stores, step, window)
             self._sweep(tiers + lots + finer, step / 3)
+        for move, sign in product(store_moves(self._unfitted, spread), (1, -1)):
+            self._restart(move, sign, suppliers or finer)
 
-    def _unfitted_stores(self) -> list[Move]:
-        """Return the moves of the levels of the stores that waste stock and have no target, if there are any.
+    def _restart(self, move: Move, sign: int, others: list[Move]) -> None:
+        """Take one step of a move even if the cost rises, sweep the `others` from there, and keep the better result.
 
-        The second move buys nothing more. It only sends the suppliers' stock to the shelves, where it can sell sooner.
+        With waste and few units, the best levels can lie behind worse ones.
         """
-        wasting = [j for j in self._flows.echelons.life_demands if not self._arrays.supply.children[j]]
-        stores = np.setdiff1d(wasting, self._stores).astype(int)
-        ways = (True, False) if self._arrays.size > 1 else (True,)
-        return [Move(stores, self._spread[stores], carried_up=way) for way in ways] if len(stores) else []
+        incumbent = self._best
+        policy = moved(self._arrays, incumbent.policy, move, slice(None), sign * move.step(0.5))
+        if policy is not None and not self._is_over():
+            self._best = self._tried(incumbent.start, incumbent.runnable, policy)
+            self._sweep(others, 0.5)
+            self._best = min(incumbent, self._best, key=attrgetter("cost"))
 
     def _express_levels(self) -> list[Move]:
         """Return the moves of the regular and the express levels at the nodes with express sources.

@@ -24,6 +24,7 @@ _MOST_TIERS = 4
 """The most tiers that get separate moves. Deeper tiers share the moves of the upper ones, in rotation."""
 _MOST_APART = 6
 """The most nodes, or groups of similar nodes, that are tuned separately."""
+_IN_UNITS = "shift", "reorder", "level", "regular_level", "express_level", "look_ahead", "express_lot"
 
 
 class Move(NamedTuple):
@@ -42,9 +43,7 @@ class Move(NamedTuple):
 
     def step(self, share: float) -> Array:
         """Return by node `share` of the full step. A step in units of stock is rounded, and is at least 1."""
-        in_units = self.parameter in ("shift", "reorder", "look_ahead", "express_lot") or self.parameter.endswith(
-            "level"
-        )
+        in_units = self.parameter in _IN_UNITS
         return np.maximum(np.rint(share * self.sizes), 1) if in_units else share * self.sizes
 
 
@@ -95,6 +94,18 @@ def supplier_moves(flows: Flows, spread: Array, leave_out: Array) -> tuple[list[
     sizes = 0.7 * spread + 0.25 * flows.means.mean(axis=0)
     alike, apart = ([Move(nodes, sizes[nodes], carried_up=True) for nodes in some] for some in (tiers, singles))
     return alike, apart
+
+
+def wasting_store_moves(arrays: NetworkArrays, stores: Array, spread: Array) -> list[Move]:
+    """Return two moves of all these stores' levels: one that buys the stock, and one that takes it from the suppliers."""
+    ways = (True, False) if arrays.size > 1 else (True,)
+    return [Move(stores, spread[stores], carried_up=way) for way in ways] if len(stores) else []
+
+
+def store_moves(stores: Array, spread: Array) -> list[Move]:
+    """Return a move of each of these stores' levels, or one move of them all if they are many."""
+    groups = np.split(stores, len(stores)) if 0 < len(stores) <= _MOST_APART else filter(len, [stores])
+    return [Move(some, spread[some]) for some in groups]
 
 
 def lot_moves(arrays: NetworkArrays, policy: Policy, spread: Array) -> list[Move]:
