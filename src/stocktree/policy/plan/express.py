@@ -9,7 +9,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from stocktree._support.aliases import PeriodArray
+from stocktree._support.aliases import PeriodArray, PeriodNodeArray
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.node import express_source, usual_lead_time
 from stocktree.model.ordering import days_between_orders
@@ -39,6 +39,19 @@ def with_express_levels(solution: Solution, policy: Policy) -> Policy:
         policy = policy.shifted(arrays.supply.echelon_totals(local.clip(max=0)))
         adjustments = adjustments.changed("express_lot", [j], np.rint(lot))
     return replace(policy, express_level=levels, adjustments=adjustments)
+
+
+def least_express_levels(solution: Solution) -> PeriodNodeArray:
+    """Return by [period, node] the lowest express level that a search may choose, which is -inf without a target.
+
+    A store may meet its target in the long run without express orders. It should still use them for an empty shelf.
+    """
+    arrays, targets = solution.arrays, targets_of(solution.arrays, solution.known)
+    least = np.full((arrays.periods, arrays.size), -np.inf)
+    for j in (j for j in arrays.express if arrays.names[j] in targets):
+        mean, sd = _demand_over(arrays, j, 0, arrays.express[j].lead_time + _days_between_express_orders(arrays, j))
+        least[:, j] = np.rint(np.maximum(mean - sd, mean / 2))
+    return least
 
 
 def express_premium(arrays: NetworkArrays, j: int) -> float:

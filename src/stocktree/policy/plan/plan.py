@@ -98,7 +98,7 @@ class Plan(Result):
 
     @property
     def mean_waste(self) -> Mapping[str, float]:
-        """With a shelf life, the mean quantity that expires at each node in a period, if the plan has been simulated."""
+        """With a shelf life, the mean quantity that expires at each node in a period, once the plan is simulated."""
         return MappingProxyType(self._solution.known.mean_waste)
 
     @property

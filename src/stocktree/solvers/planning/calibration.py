@@ -24,6 +24,7 @@ from stocktree.model.supply import ROOT
 from stocktree.model.timeline import Timeline
 from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.plan.adjustments import Adjustments
+from stocktree.policy.plan.express import least_express_levels
 from stocktree.policy.plan.policy import Policy, lot_sizes
 from stocktree.policy.plan.restocking import with_reachable_reorder_points
 from stocktree.policy.plan.solution import Solution
@@ -109,7 +110,8 @@ class Calibrator:
         self._seen: dict[int, _Trial] = {}
         # Lost sales, transfers and a supplier's own customers change the shipments, so a fit is then only an estimate.
         self._fit_is_exact = not any(arrays.shortage.loses[j] or arrays.supply.children[j] for j in self._stores)
-        self._fit_is_exact &= not (arrays.transfers or self._flows.echelons.life_demands)
+        self._fit_is_exact &= not (arrays.transfers or arrays.express or self._flows.echelons.life_demands)
+        self._least_express = least_express_levels(solution)
         self._best = self._confirmed(self._started(solution.policy, solution.policy))
         while self._best.cost == np.inf and self._done < _TRIALS:  # A target is still out of the fit's reach.
             self._best = self._tried(self._best.start, self._best.runnable, self._best.policy)
@@ -141,7 +143,7 @@ class Calibrator:
         if self._progress:
             self._progress("Settling levels", self._trials, self._trials)
         prices = {self._arrays.names[j]: price for j, price in zip(self._stores, best.prices.tolist(), strict=True)}
-        policy = with_reachable_reorder_points(self._solution, self._over_the_horizon(best))
+        policy = self._within_limits(self._over_the_horizon(best))
         solution = self._solution.revised(policy, method="improved", optimal=False, cost=None, cost_error=None)
         return Calibrated(replace(solution, is_settled=True), prices)
 
@@ -238,13 +240,19 @@ class Calibrator:
         This counts as one trial. `runnable` holds the compiled cost curves of `start`.
         """
         self._done += 1
-        policy = with_reachable_reorder_points(self._solution, policy)
+        policy = self._within_limits(policy)
         if self._progress:
             self._progress("Settling levels", min(self._done, self._trials - 1), self._trials)
         key = hash((id(start), *(parameter.tobytes() for parameter in policy.parameters)))
         if key not in self._seen:  # Small steps often lead back to a policy that has been run.
             self._seen[key] = self._simulated(start, runnable, policy)
         return self._seen[key]
+
+    def _within_limits(self, policy: Policy) -> Policy:
+        """Return the policy with reorder points that can be reached, and with no express level below its least."""
+        if policy.express_level is not None:
+            policy = replace(policy, express_level=np.maximum(policy.express_level, self._least_express))
+        return with_reachable_reorder_points(self._solution, policy)
 
     def _simulated(self, start: Policy, runnable: CompiledPolicy, policy: Policy) -> _Trial:
         """Return the trial of a policy that has not been run before."""

@@ -97,7 +97,7 @@ def supplier_moves(flows: Flows, spread: Array, leave_out: Array) -> tuple[list[
 
 
 def wasting_store_moves(arrays: NetworkArrays, stores: Array, spread: Array) -> list[Move]:
-    """Return two moves of all these stores' levels: one that buys the stock, and one that takes it from the suppliers."""
+    """Return two moves of all these stores' levels: one buys the stock, and one takes it from the suppliers."""
     ways = (True, False) if arrays.size > 1 else (True,)
     return [Move(stores, spread[stores], carried_up=way) for way in ways] if len(stores) else []
 
@@ -121,10 +121,8 @@ def lot_moves(arrays: NetworkArrays, policy: Policy, spread: Array) -> list[Move
 
 def lost_sales_moves(arrays: NetworkArrays, spread: Array) -> list[Move]:
     """Return moves of the `Adjustments` by which nodes smooth their requests: first at stores, then at suppliers."""
-    affected, suppliers = np.flatnonzero(arrays.smooths_requests), arrays.supply.suppliers
-    is_supplier = np.isin(affected, suppliers)
     moves = []
-    for nodes in filter(len, (affected[~is_supplier], affected[is_supplier])):
+    for nodes in _stores_then_suppliers(arrays, np.flatnonzero(arrays.smooths_requests)):
         moves += [
             Move(nodes, 0.4 * spread[nodes], "offset"),
             Move(nodes, 2 * spread[nodes], "cap"),
@@ -139,8 +137,7 @@ def expiry_moves(flows: Flows) -> list[Move]:
     """Return moves of the weights on stock that will expire, at the stores and then at their suppliers."""
     arrays = flows.arrays
     nodes = np.arange(arrays.supply.product, arrays.size if flows.echelons.life_demands else 0)
-    is_supplier = np.isin(nodes, arrays.supply.suppliers)
-    groups = filter(len, (nodes[~is_supplier], nodes[is_supplier]))
+    groups = _stores_then_suppliers(arrays, nodes)
     return [
         Move(some, np.full(len(some), 0.8), name) for some in groups for name in ("late_waste_weight", "waste_weight")
     ]
@@ -148,10 +145,8 @@ def expiry_moves(flows: Flows) -> list[Move]:
 
 def express_moves(arrays: NetworkArrays, spread: Array) -> list[Move]:
     """Return moves for the nodes with express sources: of their regular levels, express levels and adjustments."""
-    nodes = np.array(list(arrays.express), int)
-    groups = np.split(nodes, len(nodes)) if 0 < len(nodes) <= _MOST_APART else filter(len, [nodes[:1], nodes[1:]])
     moves = []
-    for some in groups:
+    for some in _stores_then_suppliers(arrays, np.array(list(arrays.express), int)):
         moves += [
             Move(some, spread[some], "regular_level", carried_up=True),
             Move(some, spread[some] / 2, "express_level"),
@@ -160,6 +155,12 @@ def express_moves(arrays: NetworkArrays, spread: Array) -> list[Move]:
         if any(arrays.express[j].setup_cost for j in some):
             moves.append(Move(some, spread[some], "express_lot"))
     return moves
+
+
+def _stores_then_suppliers(arrays: NetworkArrays, nodes: Array) -> list[Array]:
+    """Return those of `nodes` that supply no other node, and then the rest. An empty group is left out."""
+    is_supplier = np.isin(nodes, arrays.supply.suppliers)
+    return list(filter(len, (nodes[~is_supplier], nodes[is_supplier])))
 
 
 def request_moves(arrays: NetworkArrays, policy: Policy, spread: Array) -> list[Move]:
