@@ -13,6 +13,7 @@ from stocktree._support.aliases import PeriodArray, PeriodNodeArray
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.node import express_source, usual_lead_time
 from stocktree.model.ordering import days_between_orders
+from stocktree.model.shelf_life import journeys_to_customers
 from stocktree.policy.plan.policy import Policy
 from stocktree.policy.plan.solution import Solution
 from stocktree.policy.plan.targets import targets_of
@@ -41,17 +42,28 @@ def with_express_levels(solution: Solution, policy: Policy) -> Policy:
     return replace(policy, express_level=levels, adjustments=adjustments)
 
 
-def least_express_levels(solution: Solution) -> PeriodNodeArray:
-    """Return by [period, node] the lowest express level that a search may choose, which is -inf without a target.
+def least_express_levels(solution: Solution) -> PeriodNodeArray | None:
+    """Return by [period, node] the lowest express levels to which a search may move the solution's, if it has any.
 
-    A store may meet its target in the long run without express orders. It should still use them for an empty shelf.
+    In the long run it may cost a little less never to order by express. A shelf that is about to be empty even at a low
+    demand should still be filled.
     """
-    arrays, targets = solution.arrays, targets_of(solution.arrays, solution.known)
-    least = np.full((arrays.periods, arrays.size), -np.inf)
-    for j in (j for j in arrays.express if arrays.names[j] in targets):
-        mean, sd = _demand_over(arrays, j, 0, arrays.express[j].lead_time + _days_between_express_orders(arrays, j))
-        least[:, j] = np.rint(np.maximum(mean - sd, mean / 2))
+    arrays, levels = solution.arrays, solution.policy.express_level
+    if levels is None:
+        return None
+    least, journeys = levels.copy(), journeys_to_customers(arrays.nodes, arrays.supply, list(arrays.has_customers))
+    for j, source in arrays.express.items():
+        onward = journeys[j] - usual_lead_time(arrays.nodes[j])
+        mean, sd = _demand_over(arrays, j, 0, source.lead_time + _days_between_express_orders(arrays, j) + onward)
+        least[:, j] = np.minimum(levels[:, j], np.rint(np.maximum(mean - sd, mean / 2)))
     return least
+
+
+def with_express_at_least(policy: Policy, least: PeriodNodeArray | None) -> Policy:
+    """Return the policy with no express level below the result of `least_express_levels`."""
+    if least is None or policy.express_level is None or (policy.express_level >= least).all():
+        return policy
+    return replace(policy, express_level=np.maximum(policy.express_level, least))
 
 
 def express_premium(arrays: NetworkArrays, j: int) -> float:

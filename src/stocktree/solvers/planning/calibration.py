@@ -16,6 +16,7 @@ import numpy as np
 
 from stocktree._support.aliases import Array, NodeArray, PeriodNodeArray, Progress
 from stocktree._support.search import Budget, Step, coordinate_search
+from stocktree.engine.simulation.sample import Sample
 from stocktree.engine.simulation.simulate import SETTLING
 from stocktree.engine.simulation.steady import SteadyPath
 from stocktree.engine.tables import CompiledPolicy
@@ -24,7 +25,7 @@ from stocktree.model.supply import ROOT
 from stocktree.model.timeline import Timeline
 from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.plan.adjustments import Adjustments
-from stocktree.policy.plan.express import least_express_levels
+from stocktree.policy.plan.express import least_express_levels, with_express_at_least
 from stocktree.policy.plan.policy import Policy, lot_sizes
 from stocktree.policy.plan.restocking import with_reachable_reorder_points
 from stocktree.policy.plan.solution import Solution
@@ -112,7 +113,12 @@ class Calibrator:
         self._fit_is_exact = not any(arrays.shortage.loses[j] or arrays.supply.children[j] for j in self._stores)
         self._fit_is_exact &= not (arrays.transfers or arrays.express or self._flows.echelons.life_demands)
         self._least_express = least_express_levels(solution)
-        self._best = self._confirmed(self._started(solution.policy, solution.policy))
+        self._waste_price = 0.0
+        first = self._started(solution.policy, solution.policy)
+        if self._flows.echelons.life_demands and len(self._stores):
+            self._waste_price = self._marginal_waste(first)
+            first = self._simulated(first.start, first.runnable, first.policy)
+        self._best = self._confirmed(first)
         while self._best.cost == np.inf and self._done < _TRIALS:  # A target is still out of the fit's reach.
             self._best = self._tried(self._best.start, self._best.runnable, self._best.policy)
 
@@ -131,6 +137,17 @@ class Calibrator:
             name in targets or not (arrays.supply.children[j] or j in wastes) for j, name in enumerate(arrays.names)
         ]
         return np.flatnonzero(has_level & np.logical_and(serves, arrays.has_customers) & ~self._blocked)
+
+    def _marginal_waste(self, trial: _Trial) -> float:
+        """Return the cost per period of the waste that one more unit at the fitted stores causes, near a trial."""
+        steps = Move(self._stores, self._spread[self._stores]).step(0.25)
+        policies = (shifted_at(self._arrays, trial.policy, self._stores, way * steps) for way in (-1, 1))
+        low, high = (self._path.cost_elsewhere(self._run(trial.runnable, policy)) for policy in policies)
+        return max(high - low, 0.0) / (2 * steps.sum())
+
+    def _run(self, runnable: CompiledPolicy, policy: Policy) -> Sample:
+        """Simulate a policy on the path, with the compiled cost curves of `runnable`."""
+        return self._path.run(self._path.simulator.retuned(runnable, policy))
 
     def run(self) -> Calibrated:
         """Search for better levels, and return the calibrated solution with the stores' implied shortage costs.
@@ -250,20 +267,19 @@ class Calibrator:
 
     def _within_limits(self, policy: Policy) -> Policy:
         """Return the policy with reorder points that can be reached, and with no express level below its least."""
-        if policy.express_level is not None:
-            policy = replace(policy, express_level=np.maximum(policy.express_level, self._least_express))
-        return with_reachable_reorder_points(self._solution, policy)
+        return with_reachable_reorder_points(self._solution, with_express_at_least(policy, self._least_express))
 
     def _simulated(self, start: Policy, runnable: CompiledPolicy, policy: Policy) -> _Trial:
         """Return the trial of a policy that has not been run before."""
-        sample = self._path.run(self._path.simulator.retuned(runnable, policy))
+        sample = self._run(runnable, policy)
         fit, elsewhere = self._levels.fit(sample), self._path.cost_elsewhere(sample)
-        fitted, fitted_cost = shifted_at(self._arrays, policy, self._stores, fit.shifts), fit.cost + elsewhere
+        fitted = shifted_at(self._arrays, policy, self._stores, fit.shifts)
+        fitted_cost = fit.cost + elsewhere + self._waste_price * fit.shifts.sum()
         if self._fit_is_exact:
             policy, cost = fitted, fitted_cost
         else:
             policy = shifted_at(self._arrays, policy, self._stores, fit.target_shifts)
-            cost = fit.cautious_cost + elsewhere
+            cost = fit.cautious_cost + elsewhere + 2 * self._waste_price * fit.target_shifts.clip(min=0).sum()
         return _Trial(start, runnable, policy, cost, fitted, fitted_cost, fit.prices)
 
     def _over_the_horizon(self, trial: _Trial) -> Policy:

@@ -12,6 +12,7 @@ from stocktree.engine.simulation.service import TargetService, targeted
 from stocktree.engine.simulation.simulate import CHOOSING, REPORTING, SCREENING, TUNING
 from stocktree.engine.simulation.simulator import Simulator
 from stocktree.policy.bound.ascent import priced_bound
+from stocktree.policy.plan.express import least_express_levels, with_express_at_least
 from stocktree.policy.plan.policy import Policy, PolicyTable
 from stocktree.policy.plan.solution import Solution
 from stocktree.policy.plan.targets import ask_about_missed_targets, loses_under_service_level
@@ -146,7 +147,8 @@ class Planner:
         starts = iter(()) if solution.arrays.has_expiry_or_express else starts
         tightest = next(starts, solution.policy)
         tuner = self._tuner(solution, [solution.policy, tightest], gap, 0)
-        return tuner.tune(_alternatives(solution), chain([tightest], starts), solution.known.lower_bound)
+        tuned = tuner.tune(_alternatives(solution), chain([tightest], starts), solution.known.lower_bound)
+        return with_express_at_least(tuned, least_express_levels(solution))
 
     def _tightened(self, solution: Solution) -> tuple[Solution, list[Policy]]:
         """Return the solution with its lower bound raised by Lagrangian prices, and the policies that those suggest.
