@@ -35,7 +35,9 @@ def test_lead_times_one_period_apart_give_fukudas_optimum():
 
 def test_a_source_that_is_too_dear_is_not_used():
     network = shop(3, {"unit_cost": 50}, backorder_cost=None, lost_sale_cost=5)
-    assert rationer(network).decide({"Shop": 0}).express == {"Shop": 0}
+    decision = rationer(network).decide({"Shop": 0})
+    assert decision.express == {"Shop": 0}
+    assert decision.shipments["Shop"] > 10
 
 
 def test_open_orders_count_by_their_due_dates():

@@ -143,7 +143,7 @@ class Calibrator:
         steps = Move(self._stores, self._spread[self._stores]).step(0.25)
         policies = (shifted_at(self._arrays, trial.policy, self._stores, way * steps) for way in (-1, 1))
         low, high = (self._path.cost_elsewhere(self._run(trial.runnable, policy)) for policy in policies)
-        return max(high - low, 0.0) / (2 * steps.sum())
+        return max(high - low, 0.0) / float(2 * steps.sum())
 
     def _run(self, runnable: CompiledPolicy, policy: Policy) -> Sample:
         """Simulate a policy on the path, with the compiled cost curves of `runnable`."""
