@@ -8,6 +8,7 @@ and makes each trial longer.
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ import numpy as np
 
 from stocktree._support.aliases import Array, NodeArray, PeriodNodeArray, Progress
 from stocktree._support.search import Budget, Step, coordinate_search
+from stocktree.engine.simulation.sample import Sample
 from stocktree.engine.simulation.simulate import SETTLING
 from stocktree.engine.simulation.steady import SteadyPath
 from stocktree.engine.tables import CompiledPolicy
@@ -23,6 +25,7 @@ from stocktree.model.supply import ROOT
 from stocktree.model.timeline import Timeline
 from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.plan.adjustments import Adjustments
+from stocktree.policy.plan.express import least_express_levels, with_express_at_least
 from stocktree.policy.plan.policy import Policy, lot_sizes
 from stocktree.policy.plan.restocking import with_reachable_reorder_points
 from stocktree.policy.plan.solution import Solution
@@ -37,7 +40,9 @@ from stocktree.solvers.planning.moves import (
     period_windows,
     request_moves,
     shifted_at,
+    store_moves,
     supplier_moves,
+    wasting_store_moves,
 )
 from stocktree.solvers.planning.store_levels import StoreLevels
 
@@ -46,6 +51,8 @@ _PERIODS, _WORK = 900, 3000
 _CYCLES = 40
 """A trial grows up to fourfold, so as to cover this many of the root's lead times and order cycles."""
 _TRIALS = 12
+_EXTRA_TRIALS = 1.7
+"""Waste and express orders multiply the trials by this, since each brings levels that no fit can set."""
 _MORE_PERIODS, _MORE_TRIALS = 6, 130
 """An effort of 1 adds this multiple of a trial's length to each trial, and this many trials."""
 _USUAL_SIZE = 20
@@ -92,16 +99,26 @@ class Calibrator:
         # Behind a limit below the mean demand there is no steady state, and no level would help.
         self._blocked = behind_bottlenecks(arrays)
         self._stores = self._fitted_nodes()
+        wasting = [j for j in self._flows.echelons.life_demands if not arrays.supply.children[j]]
+        self._unfitted = np.setdiff1d(wasting, self._stores).astype(int)
 
         more = math.sqrt(min(budget.effort, 100) * min(_USUAL_SIZE / arrays.size, 1.0) ** 1.5)
         periods = int(trial_periods(solution, [ROOT]) * (1 + _MORE_PERIODS * more))
         self._path = SteadyPath(solution, self._stores, periods, (seed, SETTLING))
         self._levels = StoreLevels(solution, self._stores, self._path, self._spread)
         self._trials, self._done = _TRIALS + int(_MORE_TRIALS * more), 0
+        self._trials = int(self._trials * (_EXTRA_TRIALS if arrays.has_expiry_or_express else 1))
+        self._seen: dict[int, _Trial] = {}
         # Lost sales, transfers and a supplier's own customers change the shipments, so a fit is then only an estimate.
         self._fit_is_exact = not any(arrays.shortage.loses[j] or arrays.supply.children[j] for j in self._stores)
-        self._fit_is_exact &= not (arrays.transfers or self._flows.echelons.life_demands)
-        self._best = self._confirmed(self._started(solution.policy, solution.policy))
+        self._fit_is_exact &= not (arrays.transfers or arrays.express or self._flows.echelons.life_demands)
+        self._least_express = least_express_levels(solution)
+        self._waste_price = 0.0
+        first = self._started(solution.policy, solution.policy)
+        if self._flows.echelons.life_demands and len(self._stores):
+            self._waste_price = self._marginal_waste(first)
+            first = self._simulated(first.start, first.runnable, first.policy)
+        self._best = self._confirmed(first)
         while self._best.cost == np.inf and self._done < _TRIALS:  # A target is still out of the fit's reach.
             self._best = self._tried(self._best.start, self._best.runnable, self._best.policy)
 
@@ -121,6 +138,17 @@ class Calibrator:
         ]
         return np.flatnonzero(has_level & np.logical_and(serves, arrays.has_customers) & ~self._blocked)
 
+    def _marginal_waste(self, trial: _Trial) -> float:
+        """Return the cost per period of the waste that one more unit at the fitted stores causes, near a trial."""
+        steps = Move(self._stores, self._spread[self._stores]).step(0.25)
+        policies = (shifted_at(self._arrays, trial.policy, self._stores, way * steps) for way in (-1, 1))
+        low, high = (self._path.cost_elsewhere(self._run(trial.runnable, policy)) for policy in policies)
+        return max(high - low, 0.0) / float(2 * steps.sum())
+
+    def _run(self, runnable: CompiledPolicy, policy: Policy) -> Sample:
+        """Simulate a policy on the path, with the compiled cost curves of `runnable`."""
+        return self._path.run(self._path.simulator.retuned(runnable, policy))
+
     def run(self) -> Calibrated:
         """Search for better levels, and return the calibrated solution with the stores' implied shortage costs.
 
@@ -132,7 +160,7 @@ class Calibrator:
         if self._progress:
             self._progress("Settling levels", self._trials, self._trials)
         prices = {self._arrays.names[j]: price for j, price in zip(self._stores, best.prices.tolist(), strict=True)}
-        policy = with_reachable_reorder_points(self._solution, self._over_the_horizon(best))
+        policy = self._within_limits(self._over_the_horizon(best))
         solution = self._solution.revised(policy, method="improved", optimal=False, cost=None, cost_error=None)
         return Calibrated(replace(solution, is_settled=True), prices)
 
@@ -142,14 +170,12 @@ class Calibrator:
         The moves that usually gain most come first, since the trials may run out.
         """
         arrays, flows, policy, spread = self._arrays, self._flows, self._solution.policy, self._spread
-        tiers, apart = supplier_moves(flows, spread, leave_out=self._stores)
+        suppliers, apart = supplier_moves(flows, spread, leave_out=self._stores)
         lots = lot_moves(arrays, policy, spread)
         finer = [*request_moves(arrays, policy, spread), *lost_sales_moves(arrays, spread), *apart]
-        tiers = [*self._unfitted_stores(), *self._express_levels(), *tiers]
-        finer += [
-            *expiry_moves(flows),
-            *(move for move in express_moves(arrays, spread) if move.parameter in Adjustments._fields),
-        ]
+        tiers = [*wasting_store_moves(arrays, self._unfitted, spread), *self._express_levels(), *suppliers]
+        finer += expiry_moves(flows)
+        finer += [move for move in express_moves(arrays, spread) if move.parameter in Adjustments._fields]
         self._sweep(tiers, 0.5 if arrays.has_expiry_or_express else 1.0)
         alternatives = self._solution.alternatives
         for start in alternatives if self._budget.effort else alternatives[:1]:
@@ -165,12 +191,20 @@ class Calibrator:
             for window in windows:
                 self._sweep(tiers + roots_lots + stores, step, window)
             self._sweep(tiers + lots + finer, step / 3)
+        for move, sign in product(store_moves(self._unfitted, spread), (1, -1)):
+            self._restart(move, sign, suppliers or finer)
 
-    def _unfitted_stores(self) -> list[Move]:
-        """Return the move of the levels of the stores that waste stock and have no target, if there are any."""
-        wasting = [j for j in self._flows.echelons.life_demands if not self._arrays.supply.children[j]]
-        stores = np.setdiff1d(wasting, self._stores).astype(int)
-        return [Move(stores, self._spread[stores], carried_up=True)] if len(stores) else []
+    def _restart(self, move: Move, sign: int, others: list[Move]) -> None:
+        """Take one step of a move even if the cost rises, sweep the `others` from there, and keep the better result.
+
+        With waste and few units, the best levels can lie behind worse ones.
+        """
+        incumbent = self._best
+        policy = moved(self._arrays, incumbent.policy, move, slice(None), sign * move.step(0.5))
+        if policy is not None and not self._is_over():
+            self._best = self._tried(incumbent.start, incumbent.runnable, policy)
+            self._sweep(others, 0.5)
+            self._best = min(incumbent, self._best, key=attrgetter("cost"))
 
     def _express_levels(self) -> list[Move]:
         """Return the moves of the regular and the express levels at the nodes with express sources.
@@ -223,17 +257,29 @@ class Calibrator:
         This counts as one trial. `runnable` holds the compiled cost curves of `start`.
         """
         self._done += 1
-        policy = with_reachable_reorder_points(self._solution, policy)
+        policy = self._within_limits(policy)
         if self._progress:
             self._progress("Settling levels", min(self._done, self._trials - 1), self._trials)
-        sample = self._path.run(self._path.simulator.retuned(runnable, policy))
+        key = hash((id(start), *(parameter.tobytes() for parameter in policy.parameters)))
+        if key not in self._seen:  # Small steps often lead back to a policy that has been run.
+            self._seen[key] = self._simulated(start, runnable, policy)
+        return self._seen[key]
+
+    def _within_limits(self, policy: Policy) -> Policy:
+        """Return the policy with reorder points that can be reached, and with no express level below its least."""
+        return with_reachable_reorder_points(self._solution, with_express_at_least(policy, self._least_express))
+
+    def _simulated(self, start: Policy, runnable: CompiledPolicy, policy: Policy) -> _Trial:
+        """Return the trial of a policy that has not been run before."""
+        sample = self._run(runnable, policy)
         fit, elsewhere = self._levels.fit(sample), self._path.cost_elsewhere(sample)
-        fitted, fitted_cost = shifted_at(self._arrays, policy, self._stores, fit.shifts), fit.cost + elsewhere
+        fitted = shifted_at(self._arrays, policy, self._stores, fit.shifts)
+        fitted_cost = fit.cost + elsewhere + self._waste_price * fit.shifts.sum()
         if self._fit_is_exact:
             policy, cost = fitted, fitted_cost
         else:
             policy = shifted_at(self._arrays, policy, self._stores, fit.target_shifts)
-            cost = fit.cautious_cost + elsewhere
+            cost = fit.cautious_cost + elsewhere + 2 * self._waste_price * fit.target_shifts.clip(min=0).sum()
         return _Trial(start, runnable, policy, cost, fitted, fitted_cost, fit.prices)
 
     def _over_the_horizon(self, trial: _Trial) -> Policy:

@@ -24,6 +24,7 @@ _MOST_TIERS = 4
 """The most tiers that get separate moves. Deeper tiers share the moves of the upper ones, in rotation."""
 _MOST_APART = 6
 """The most nodes, or groups of similar nodes, that are tuned separately."""
+_IN_UNITS = "shift", "reorder", "level", "regular_level", "express_level", "look_ahead", "express_lot"
 
 
 class Move(NamedTuple):
@@ -42,9 +43,7 @@ class Move(NamedTuple):
 
     def step(self, share: float) -> Array:
         """Return by node `share` of the full step. A step in units of stock is rounded, and is at least 1."""
-        in_units = self.parameter in ("shift", "reorder", "look_ahead", "express_lot") or self.parameter.endswith(
-            "level"
-        )
+        in_units = self.parameter in _IN_UNITS
         return np.maximum(np.rint(share * self.sizes), 1) if in_units else share * self.sizes
 
 
@@ -97,6 +96,18 @@ def supplier_moves(flows: Flows, spread: Array, leave_out: Array) -> tuple[list[
     return alike, apart
 
 
+def wasting_store_moves(arrays: NetworkArrays, stores: Array, spread: Array) -> list[Move]:
+    """Return two moves of all these stores' levels: one buys the stock, and one takes it from the suppliers."""
+    ways = (True, False) if arrays.size > 1 else (True,)
+    return [Move(stores, spread[stores], carried_up=way) for way in ways] if len(stores) else []
+
+
+def store_moves(stores: Array, spread: Array) -> list[Move]:
+    """Return a move of each of these stores' levels, or one move of them all if they are many."""
+    groups = np.split(stores, len(stores)) if 0 < len(stores) <= _MOST_APART else filter(len, [stores])
+    return [Move(some, spread[some]) for some in groups]
+
+
 def lot_moves(arrays: NetworkArrays, policy: Policy, spread: Array) -> list[Move]:
     """Return moves that change only the reorder point, or only the level, at the nodes that order in lots."""
     lots = lot_sizes(policy)
@@ -110,10 +121,8 @@ def lot_moves(arrays: NetworkArrays, policy: Policy, spread: Array) -> list[Move
 
 def lost_sales_moves(arrays: NetworkArrays, spread: Array) -> list[Move]:
     """Return moves of the `Adjustments` by which nodes smooth their requests: first at stores, then at suppliers."""
-    affected, suppliers = np.flatnonzero(arrays.smooths_requests), arrays.supply.suppliers
-    is_supplier = np.isin(affected, suppliers)
     moves = []
-    for nodes in filter(len, (affected[~is_supplier], affected[is_supplier])):
+    for nodes in _stores_then_suppliers(arrays, np.flatnonzero(arrays.smooths_requests)):
         moves += [
             Move(nodes, 0.4 * spread[nodes], "offset"),
             Move(nodes, 2 * spread[nodes], "cap"),
@@ -128,8 +137,7 @@ def expiry_moves(flows: Flows) -> list[Move]:
     """Return moves of the weights on stock that will expire, at the stores and then at their suppliers."""
     arrays = flows.arrays
     nodes = np.arange(arrays.supply.product, arrays.size if flows.echelons.life_demands else 0)
-    is_supplier = np.isin(nodes, arrays.supply.suppliers)
-    groups = filter(len, (nodes[~is_supplier], nodes[is_supplier]))
+    groups = _stores_then_suppliers(arrays, nodes)
     return [
         Move(some, np.full(len(some), 0.8), name) for some in groups for name in ("late_waste_weight", "waste_weight")
     ]
@@ -137,10 +145,8 @@ def expiry_moves(flows: Flows) -> list[Move]:
 
 def express_moves(arrays: NetworkArrays, spread: Array) -> list[Move]:
     """Return moves for the nodes with express sources: of their regular levels, express levels and adjustments."""
-    nodes = np.array(list(arrays.express), int)
-    groups = np.split(nodes, len(nodes)) if 0 < len(nodes) <= _MOST_APART else filter(len, [nodes[:1], nodes[1:]])
     moves = []
-    for some in groups:
+    for some in _stores_then_suppliers(arrays, np.array(list(arrays.express), int)):
         moves += [
             Move(some, spread[some], "regular_level", carried_up=True),
             Move(some, spread[some] / 2, "express_level"),
@@ -149,6 +155,12 @@ def express_moves(arrays: NetworkArrays, spread: Array) -> list[Move]:
         if any(arrays.express[j].setup_cost for j in some):
             moves.append(Move(some, spread[some], "express_lot"))
     return moves
+
+
+def _stores_then_suppliers(arrays: NetworkArrays, nodes: Array) -> list[Array]:
+    """Return those of `nodes` that supply no other node, and then the rest. An empty group is left out."""
+    is_supplier = np.isin(nodes, arrays.supply.suppliers)
+    return list(filter(len, (nodes[~is_supplier], nodes[is_supplier])))
 
 
 def request_moves(arrays: NetworkArrays, policy: Policy, spread: Array) -> list[Move]:
