@@ -1,4 +1,4 @@
-"""The joint problem on a scenario tree, and then with a limit on what the warehouse ships in a period."""
+"""The joint problem on a scenario tree, then with a limit on what the warehouse ships, and then with express."""
 
 import pyomo.environ as pyo
 
@@ -32,3 +32,7 @@ model.capacity = pyo.Constraint(
 )
 with_capacity = solve(model)
 print(f"With a capacity:    {with_capacity:.4f}")
+
+warehouse = network["DC"].replace(express=st.Express(lead_time=0, unit_cost=0.5))
+with_express = solve(st.scenario_tree_model(network.replace(nodes=[warehouse, network["North"], network["South"]])))
+print(f"With express:       {with_express:.4f}")

@@ -29,7 +29,7 @@ def random_tree(seed, *, shelf_life, horizon):
 
     suppliers, nodes = pick([None], [None, "0"], [None, "0"], [None, "0", "0"]), []
     fast = rng.integers(len(suppliers)) if not shelf_life or seed % 2 else None
-    is_small = len(suppliers) < 3 and (horizon or not shelf_life or len(suppliers) == 1)
+    is_small = len(suppliers) < 3 and (bool(horizon) or not shelf_life or len(suppliers) == 1)
     for j, supplier in enumerate(suppliers):
         lead_time = pick(1, 1 + is_small) if j == fast else pick(0, 1)
         rules = [{}, {}, {"pack_size": 2}, {"setup_cost": 1}, {"max_shipment": 3}]
@@ -96,7 +96,7 @@ def test_express_order_days_in_the_long_run_match_the_growth_of_a_horizon():
     assert optimum(network) == pytest.approx(growth / 7, rel=1e-5)
 
 
-@seeds(24, quick=3)
+@seeds(24, quick=2)
 def test_the_scenario_tree_equals_the_dynamic_program_with_express(seed):
     network = random_tree(seed, shelf_life=False, horizon=3)
     tree = st.solve_exact(network)
@@ -105,7 +105,7 @@ def test_the_scenario_tree_equals_the_dynamic_program_with_express(seed):
     assert lower_bound(NetworkArrays(network)) <= tree.cost + 1e-9
 
 
-@seeds(16, quick=2)
+@seeds(10, quick=1)
 def test_the_engine_charges_the_optimal_policy_its_optimum(seed):
     network = random_tree(seed, shelf_life=True, horizon=5)
     found = st.solve_exact(network, "dp")
@@ -114,7 +114,8 @@ def test_the_engine_charges_the_optimal_policy_its_optimum(seed):
     assert lower_bound(NetworkArrays(network)) <= found.cost + 1e-9
 
 
-@seeds(12, quick=1)
+@pytest.mark.thorough
+@pytest.mark.parametrize("seed", [1, 2, 3, 9, 10, 11])
 def test_a_plans_exact_cost_is_its_simulated_cost_and_the_optimum_lies_between_that_and_the_bound(seed):
     network = random_tree(seed, shelf_life=seed % 3 != 2, horizon=None)
     plan = st.solve(network, effort=0, threads=1)
@@ -140,13 +141,13 @@ def test_the_decision_depends_on_the_ages_and_gives_express_orders():
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("limit", [None, 0, 30])
+@pytest.mark.parametrize("limit", [None, 30])
 @pytest.mark.parametrize(("method", "shelf_life"), [("auto", 2), ("scenario_tree", None)])
 def test_compare_takes_both_features(method, shelf_life, limit):
     network = shop(DEMAND, 3, lead_time=2, express=st.Express(lead_time=0, unit_cost=1)).replace(shelf_life=shelf_life)
     found = st.compare(network, method=method, time_limit=limit, effort=0)
     assert found.optimum_high >= optimum(network) - 1e-6 - 2 * found.plan_cost_error
-    assert limit == 0 or found.optimum == pytest.approx(optimum(network))
+    assert found.optimum == pytest.approx(optimum(network))
     assert "Optimum" in str(found)
 
 

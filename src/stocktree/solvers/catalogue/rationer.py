@@ -16,6 +16,7 @@ from stocktree.engine.lanes.today import inventory_state_of, load_together
 from stocktree.engine.rationing.rationer import PlanOfCatalogue, Rationer
 from stocktree.engine.rationing.results import Decision
 from stocktree.errors import InputError, choice, listing, located
+from stocktree.model.express_names import by_source
 from stocktree.model.timeline import When
 from stocktree.model.transfers import transfer_text
 from stocktree.notices import Result
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 
 OnHand = Mapping[str, Mapping[str, float]]
 InTransit = Mapping[str, Mapping[str, float | Sequence[float]]] | None
+Lives = Mapping[str, Any] | None
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ class CatalogueDecision(Result):
     def shipments(self) -> dict[str, Mapping[str, float]]:
         """The shipments by item and node, including transfers. A root's entry is its purchase order.
 
-        Each `Decision` in `items` lists its transfers separately.
+        Each `Decision` in `items` lists its transfers and express orders separately.
         """
         return {item: decision.shipments for item, decision in self.items.items()}
 
@@ -69,16 +71,21 @@ class CatalogueDecision(Result):
         return pd.DataFrame(self._rows(), columns=["item", "node", "shipment", "reason"])
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the shipments, reasons, loads and any transfers as a dictionary for strict JSON."""
+        """Return the shipments, reasons and loads, and any transfers and express orders, for strict JSON."""
         loads = list(map(asdict, self.loads))
         moves = [{"item": item} | move._asdict() for item, each in self.items.items() for move in each.transfers]
-        return {
-            "format": 1,
-            "optimal": self.optimal,
-            "shipments": self.shipments,
-            "reasons": self.reasons,
-            "loads": loads,
-        } | ({"transfers": moves} if moves else {})
+        express = {item: dict(each.express) for item, each in self.items.items() if each.express}
+        return (
+            {
+                "format": 1,
+                "optimal": self.optimal,
+                "shipments": self.shipments,
+                "reasons": self.reasons,
+                "loads": loads,
+            }
+            | ({"transfers": moves} if moves else {})
+            | ({"express": express} if express else {})
+        )
 
     def __str__(self) -> str:
         rows = [[item, node, quantity(sent), reason] for item, node, sent, reason in self._rows()]
@@ -89,11 +96,11 @@ class CatalogueDecision(Result):
         return "\n\n".join([table, *moves, *loads_text(self.loads, optimal=self.optimal)])
 
     def _rows(self) -> list[tuple[str, str, float, str]]:
-        """Return (item, node, shipment, reason) for each item and node."""
+        """Return (item, node, shipment, reason) for each item and node, and for each express source."""
         return [
             (item, node, sent, self.reasons.get(item, {}).get(node, ""))
-            for item, shipments in self.shipments.items()
-            for node, sent in shipments.items()
+            for item, decision in self.items.items()
+            for node, sent in by_source(decision.shipments, decision.express).items()
         ]
 
 
@@ -106,13 +113,15 @@ class CatalogueRationer:
         self._time_limit = None if time_limit is None else check.amount("time_limit", time_limit)
         self._rationers = {item: Rationer(plan) for item, plan in policy.plans.items()}
 
-    def decide(self, on_hand: OnHand, in_transit: InTransit = None, period: When = 1) -> CatalogueDecision:
+    def decide(
+        self, on_hand: OnHand, in_transit: InTransit = None, period: When = 1, life_left: Lives = None
+    ) -> CatalogueDecision:
         """Return one period's shipments for all items, with the orders on each lane decided together.
 
-        The arguments are those of `Rationer.decide`, but `on_hand` and `in_transit` are keyed by item and then by node.
+        The arguments are those of `Rationer.decide`, but those by node are keyed by item and then by node.
         """
         deadline = deadline_after(self._time_limit)
-        alone = self.decide_alone(on_hand, in_transit, period)
+        alone = self.decide_alone(on_hand, in_transit, period, life_left)
         are_proved = all(decision.optimal for decision in alone.values())
         if self._joint is None:
             return CatalogueDecision(alone, {}, (), are_proved)
@@ -126,15 +135,17 @@ class CatalogueRationer:
         revised = alone | dict(zip(items, found.decisions, strict=True))
         return CatalogueDecision(revised, reasons, tuple(found.loads), found.optimal and are_proved)
 
-    def decide_alone(self, on_hand: OnHand, in_transit: InTransit, period: When) -> dict[str, Decision]:
+    def decide_alone(
+        self, on_hand: OnHand, in_transit: InTransit, period: When, life_left: Lives = None
+    ) -> dict[str, Decision]:
         """Return by item the decision that its plan makes while ignoring lanes. Raise InputError for a missing item."""
         stock, coming = (check.known_fields(given, self._rationers, "item") for given in (on_hand, in_transit or {}))
         if missing := [item for item in self._rationers if item not in stock]:
             raise InputError(f"on_hand lacks {listing(missing)}. Give each item's stock by node, even if it is 0.")
-        decisions = {}
+        decisions, lives = {}, check.known_fields(life_left or {}, self._rationers, "item")
         for item, rationer in self._rationers.items():
             with located(f"item {item!r}"):
-                decisions[item] = rationer.decide(stock[item], coming.get(item), period)
+                decisions[item] = rationer.decide(stock[item], coming.get(item), period, life_left=lives.get(item))
         return decisions
 
 

@@ -111,7 +111,6 @@ def long_run_average(
     """
     values, earlier = np.zeros((2, *shape))
     task = f"Dynamic program, {values.size:,} states"
-    has_lots = arrays.has_rules or (arrays.express and arrays.express_rules.least.max() > 1)
     for done in range(_MOST_ITERATIONS):
         if progress:
             progress(task, done, max(done + 1, USUAL_ITERATIONS))
@@ -124,7 +123,8 @@ def long_run_average(
         if high - low <= tolerance:
             return (low + high) / 2, following
         # With pack sizes, an odd unit can stay for ever, so the average cost may depend on the opening state.
-        if has_lots and np.abs(gain - earlier).max() <= 0.05 * tolerance:
+        # So it may if a plan settles into one of several cycles of ages or express orders.
+        if (arrays.has_rules or arrays.has_expiry_or_express) and np.abs(gain - earlier).max() <= 0.05 * tolerance:
             return float(gain[opening]), following
         values, earlier = values + _DAMPING * arrays.periods * (gain - gain[opening]), gain
     raise SolverError(

@@ -65,6 +65,14 @@ class Limits:
             room = np.minimum(room, rate(arrays.ordering.capacity, t, supplier) - states[:, columns.sent[supplier]])
         return np.asarray(room.clip(0, self._order[source]))
 
+    def fewest_states(self, start: Array, first: int) -> int:
+        """Return a low estimate of the states that follow `start` in period `first`, from the root's pipeline alone."""
+        root, rules, time = self._columns.sources[0], self._arrays.ordering, self._arrays.time
+        sizes = len(rules.sizes(0, first, self.room(start[None], root, first)[0]))
+        periods = range(first, first + int(min(root.lead_time, time.periods_left(first))))
+        orders = sum(rate(rules.most, t, 0) >= rate(rules.most, first, 0) for t in periods)
+        return math.comb(sizes - 1 + orders, orders)
+
     def _counted(self, source: Source) -> list[int]:
         """Return the columns of the goods in a source's position: all in its echelon that its order cannot overtake."""
         waits = {k: self._arrays.lead_time[k] for k in self._uncertainty.below[source.node]}

@@ -92,7 +92,9 @@ class ReachablePolicy:
 
         def within(widenings: int) -> Transitions:
             limits = Limits(self._uncertainty, self.columns, start, widenings)
-            return Transitions(self._uncertainty, self.columns, limits)
+            transitions = Transitions(self._uncertainty, self.columns, limits)
+            transitions.require_room(0, limits.fewest_states(start, t))
+            return transitions
 
         self._pairs.append(within_wide_limits(within, start, t, check, progress))
         return self._pairs[-1][1]

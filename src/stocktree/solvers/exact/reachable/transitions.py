@@ -93,7 +93,9 @@ class Transitions:
     def require_room(self, moves: int, states: int = 0) -> None:
         """Raise TooLarge if a step with so many moves, or a table of so many states, would take too much memory."""
         if moves > MOST_MOVES or states * self.columns.count > _MOST_CELLS:
-            raise too_large(f"over {max(moves, states):,} transitions in a period, which is too many", self.arrays)
+            raise too_large(
+                f"at least {min(max(moves, states), 10**12):,} transitions a period, which is too many", self.arrays
+            )
 
     def _order(self, source: Source, t: int, states: Array) -> tuple[Step, Array]:
         """Build the step in which the quantity from one source is chosen."""
@@ -116,6 +118,7 @@ class Transitions:
         for j in shock.nodes:
             used[[*columns.on_hand[j], columns.owed[j]]] = 1
         kind, stocks = self.distinct(states * used)
+        self.require_room(0, len(stocks) * len(shock.drops))
         origins, changes, chances, cost = [], [], [], np.zeros(len(stocks))
         for drops, probability in zip(shock.drops.tolist(), shock.probabilities.tolist(), strict=True):
             for after, share, lacking in self._sales(stocks, list(zip(shock.nodes, drops, strict=True)), t):

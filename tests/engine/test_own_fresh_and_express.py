@@ -26,7 +26,10 @@ def test_the_environment_shows_ages_and_takes_express_orders():
 
 
 def test_a_policy_is_charged_for_waste_and_express_orders():
-    found = st.simulate(NETWORK, policy=lambda state: {"W": 0, "S0": 0, "S0 (express)": 2 * (state.period % 2)})
+    def every_other_period(state):
+        return {"W": 0, "S0": 0, "S0 (express)": 2 * (state.period % 2)}
+
+    found = st.simulate(NETWORK, policy=every_other_period, replications=2)
     assert found.cost == pytest.approx(6 * 5 + 3 * 1 + 2 * 4 * 0.5 + 4 * 7)
     assert (found.mean_express["S0"], found.mean_waste["W"]) == pytest.approx((1, 4 / 6))
 
@@ -38,3 +41,17 @@ def test_a_policy_is_charged_for_waste_and_express_orders():
 def test_stale_shipments_and_broken_express_rules_are_refused(answer, words):
     with pytest.raises(st.InputError, match=words):
         st.simulate(NETWORK, policy=lambda _: {"W": 0} | answer)
+
+
+@pytest.mark.thorough
+def test_a_catalogue_plans_saves_and_decides_such_items_unless_they_are_on_a_lane(tmp_path):
+    shop = st.Node("Shop", lead_time=1, holding_cost=1, lost_sale_cost=9, demand=3, express=BY_AIR, vendor="Acme")
+    items = {"Milk": st.Network([shop], shelf_life=3)}
+    st.solve(st.Catalogue(items), effort=0).save(tmp_path / "all.plan")
+    rationer = st.Rationer(st.CataloguePlan.load(tmp_path / "all.plan"))
+    old, new = (rationer.decide({"Milk": {"Shop": 9}}, life_left={"Milk": {"Shop": {life: 9}}}) for life in (1, 3))
+    assert old.shipments["Milk"]["Shop"] > new.shipments["Milk"]["Shop"]
+    assert "Shop (express)" in str(old)
+    assert old.to_dict()["express"] == {"Milk": {"Shop": 0}}
+    with pytest.raises(st.InputError, match="on a lane"):
+        st.solve(st.Catalogue(items, lanes=[st.Lane("Acme", "Shop", order_cost=5)]))
