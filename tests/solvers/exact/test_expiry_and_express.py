@@ -124,6 +124,16 @@ def test_a_plans_exact_cost_is_its_simulated_cost_and_the_optimum_lies_between_t
     assert lower_bound(NetworkArrays(network)) - 1e-5 <= optimum(network) <= cost + 1e-5
 
 
+@seeds(10, quick=1)
+def test_the_bound_holds_on_chains_with_backorders_where_waste_is_cheaper_than_holding(seed):
+    rng = np.random.default_rng(seed)
+    store = {"demand": st.Table([0, 1], [0.7, 0.3]), "lead_time": int(rng.integers(2)), "holding_cost": 2}
+    express = st.Express(lead_time=0, unit_cost=rng.choice([0.5, 4])) if seed % 2 else None
+    network = fork(store, unit_cost=rng.choice([0.5, 2]), holding_cost=rng.choice([1, 3]), express=express)
+    network = network.replace(shelf_life=2, waste_cost=rng.choice([0, 1]))
+    assert 0 < lower_bound(NetworkArrays(network)) <= optimum(network) + 1e-5
+
+
 def test_the_bound_of_a_chain_is_tight_if_nothing_expires():
     network = fork(st.Table([1, 2]), unit_cost=3)
     assert lower_bound(NetworkArrays(network.replace(shelf_life=50))) == pytest.approx(optimum(network), rel=1e-6)

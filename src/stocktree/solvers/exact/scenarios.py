@@ -117,7 +117,7 @@ class Scenarios:
         """Return the most units by which the packs, minimums and price breaks of all sources can raise a shipment."""
         arrays, scale = self.arrays, self.arrays.supply.per_product
         regular = sum(math.ceil(arrays.ordering.largest_step(k) / scale[k]) for k in range(arrays.size))
-        return regular + sum(arrays.express_rules.largest_step(k) for k in range(len(arrays.express)))
+        return int(regular) + sum(arrays.express_rules.largest_step(k) for k in range(len(arrays.express)))
 
     def _most_useful(self, j: int, t: int) -> Array:
         """Return for each tree node of period t the most units that could be worth shipping to location j.

@@ -60,9 +60,9 @@ class Transitions:
 
     def period(self, states: Array, t: int) -> tuple[list[Step], Array]:
         """Return the steps of period t from these states, and the states of the next period in order of their keys."""
-        demands = [partial(self._demand, shock, t) for shock in self.uncertainty.shocks(t)]
+        demands: list[StepBuilder] = [partial(self._demand, shock, t) for shock in self.uncertainty.shocks(t)]
         steps = []
-        for build in (*self.decisions(t), *demands, partial(self._end_of_period, t)):
+        for build in self.decisions(t) + demands + [partial(self._end_of_period, t)]:
             step, states = build(states)
             steps.append(step)
         return steps, states
