@@ -14,7 +14,7 @@ from stocktree.solvers.exact.uncertainty import TooLarge
 _MOST_COLUMNS = 400
 
 
-class Source(NamedTuple):
+class SupplyArc(NamedTuple):
     """One way to supply a node: its regular shipment, or its express order."""
 
     node: int
@@ -22,7 +22,7 @@ class Source(NamedTuple):
     is_express: bool
 
 
-class Lot(NamedTuple):
+class AgeGroup(NamedTuple):
     """Goods of one age that reach a node in `wait` periods, or are on hand there if that is 0."""
 
     node: int
@@ -43,7 +43,7 @@ def too_large(what: str, arrays: NetworkArrays) -> TooLarge:
 class Columns:
     """The meaning of each column of a state.
 
-    There is a column for each possible `Lot`. Each node has one more for its backorders, and one for what it has
+    There is a column for each `AgeGroup`. Each node has one more for its backorders, and one for what it has
     shipped in the period, which is counted only under a capacity. Goods in transit are not told apart by source.
     """
 
@@ -52,17 +52,17 @@ class Columns:
         count = arrays.lead_time[0] + max(self.shelf_life, 1) * (arrays.size + sum(arrays.lead_time[1:]))
         if count > _MOST_COLUMNS:
             raise too_large(f"{count:,} quantities to describe one state, and the limit is {_MOST_COLUMNS}", arrays)
-        self.sources: list[Source] = []
+        self.sources: list[SupplyArc] = []
         """All sources, in the order in which they are decided: from the root down."""
-        self.lots: list[Lot] = []
+        self.lots: list[AgeGroup] = []
         for j, lead_time in enumerate(arrays.lead_time):
-            self.sources.append(Source(j, lead_time, is_express=False))
+            self.sources.append(SupplyArc(j, lead_time, is_express=False))
             if j in arrays.express:
-                self.sources.append(Source(j, arrays.express[j].lead_time, is_express=True))
+                self.sources.append(SupplyArc(j, arrays.express[j].lead_time, is_express=True))
             for wait in range(lead_time + 1):
                 newest = self._life_if_new(wait)
                 oldest = wait + 1 if self.shelf_life and (j or not wait) else newest
-                self.lots += [Lot(j, wait, life) for life in range(oldest, newest + 1)]
+                self.lots += [AgeGroup(j, wait, life) for life in range(oldest, newest + 1)]
         self._column = {lot: c for c, lot in enumerate(self.lots)}
         self.on_hand = [self.due_within(j, 0) for j in range(arrays.size)]
         """By node, the columns of its stock on hand, from the oldest to the newest."""
@@ -81,7 +81,7 @@ class Columns:
         """Return the columns of the goods that are at node j, or reach it within `periods` periods."""
         return [c for c, lot in enumerate(self.lots) if lot.node == j and lot.wait <= periods]
 
-    def state(self, stock: Stock, known: Iterable[tuple[Lot, int]] = ()) -> Array:
+    def state(self, stock: Stock, known: Iterable[tuple[AgeGroup, int]] = ()) -> Array:
         """Return the stock as one row. Goods other than the `known` lots are as fresh as they can be where they are."""
         state = np.zeros(self.count, np.int32)
         state[self.owed] = np.maximum(np.negative(stock.on_hand), 0)
@@ -89,33 +89,33 @@ class Columns:
             [max(held, 0), *due, *[0] * length] for held, due, length in zip(*stock, self.arrays.lead_time, strict=True)
         ]
         others = [
-            (Lot(j, wait, self._life_if_new(wait) - age), left[j][wait])
+            (AgeGroup(j, wait, self._life_if_new(wait) - age), left[j][wait])
             for j, age in enumerate(self._ages)
             for wait in range(self.arrays.lead_time[j] + 1)
         ]
         for (j, wait, life), listed in (*known, *others):
             units, newest = min(listed, left[j][wait]), self._life_if_new(wait)
             is_new = not self.shelf_life or (wait and not j)
-            state[self._column[Lot(j, wait, newest if is_new else min(max(life, wait + 1), newest))]] += units
+            state[self._column[AgeGroup(j, wait, newest if is_new else min(max(life, wait + 1), newest))]] += units
             left[j][wait] -= units
         return state
 
-    def shippable(self, source: Source) -> list[int]:
+    def shippable(self, source: SupplyArc) -> list[int]:
         """Return the supplier's columns on which a regular shipment may draw, oldest first."""
         journey = self._journeys[source.node] if self.shelf_life else -1
         return [c for c in self.on_hand[self.arrays.supply.supplier[source.node]] if self.lots[c].life > journey]
 
-    def ship(self, states: Array, source: Source, sizes: Array) -> None:
+    def ship(self, states: Array, source: SupplyArc, sizes: Array) -> None:
         """Send the node of `source` one of `sizes` in each state, in place. Arrivals fill backorders at once."""
         j, wait, is_express = source
         if is_express or not j:
-            states[:, self._column[Lot(j, wait, self._life_if_new(wait))]] += sizes
+            states[:, self._column[AgeGroup(j, wait, self._life_if_new(wait))]] += sizes
         else:
             supplier, left = self.arrays.supply.supplier[j], sizes.copy()
             for c in self.shippable(source):
                 taken = np.minimum(states[:, c], left)
                 states[:, c] -= taken
-                states[:, self._column[Lot(j, wait, self.lots[c].life)]] += taken
+                states[:, self._column[AgeGroup(j, wait, self.lots[c].life)]] += taken
                 left -= taken
             if (self.arrays.ordering.capacity[:, supplier] < np.inf).any():
                 states[:, self.sent[supplier]] += sizes
@@ -128,7 +128,7 @@ class Columns:
         later[:, self.owed] = states[:, self.owed]
         for c, (j, wait, life) in enumerate(self.lots):
             if life != 1:
-                later[:, self._column[Lot(j, max(wait - 1, 0), max(life - 1, 0))]] += states[:, c]
+                later[:, self._column[AgeGroup(j, max(wait - 1, 0), max(life - 1, 0))]] += states[:, c]
         for j in range(self.arrays.size):
             self._fill_backorders(later, j)
         return later

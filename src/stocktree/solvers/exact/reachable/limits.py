@@ -6,14 +6,14 @@ import numpy as np
 
 from stocktree._support.aliases import Array
 from stocktree.model.ordering import OrderingRules
-from stocktree.solvers.exact.reachable.columns import Columns, Source
+from stocktree.solvers.exact.reachable.columns import Columns, SupplyArc
 from stocktree.solvers.exact.uncertainty import Uncertainty, rate
 
 _WIDER = 1.15
 _RARE = 1e-4
 
 
-class Limits:
+class Truncation:
     """Limits that suit the state `start`, after they have been widened `widenings` times.
 
     The first limits are only estimates of what an optimal policy needs. Each widening raises all of them by at least a
@@ -23,8 +23,8 @@ class Limits:
     def __init__(self, uncertainty: Uncertainty, columns: Columns, start: Array, widenings: int) -> None:
         self._uncertainty, self._columns, self._widenings = uncertainty, columns, widenings
         arrays = self._arrays = uncertainty.arrays
-        self._position: dict[Source, int] = {}
-        self._order: dict[Source, float] = {}
+        self._position: dict[SupplyArc, int] = {}
+        self._order: dict[SupplyArc, float] = {}
         self.backorders = [0] * arrays.size
         """By node, the most backorders that a state records."""
         for source in columns.sources:
@@ -47,14 +47,14 @@ class Limits:
                 wait = source.lead_time if source.is_express or arrays.time.averaged else arrays.supply.arrival[j]
                 self.backorders[j] = self._widened(owed + self._demand([j], wait + cycle, _RARE) + rounding, pack)
 
-    def rules(self, source: Source) -> tuple[OrderingRules, int]:
+    def rules(self, source: SupplyArc) -> tuple[OrderingRules, int]:
         """Return the ordering rules that hold a source's, and the source's column in them."""
         arrays = self._arrays
         if source.is_express:
             return arrays.express_rules, list(arrays.express).index(source.node)
         return arrays.ordering, source.node
 
-    def room(self, states: Array, source: Source, t: int) -> Array:
+    def room(self, states: Array, source: SupplyArc, t: int) -> Array:
         """Return for each state the most that the limits, and any supplier's stock and capacity, let `source` send."""
         arrays, columns = self._arrays, self._columns
         owed = states[:, columns.owed[self._uncertainty.below[source.node]]].sum(axis=1)
@@ -73,7 +73,7 @@ class Limits:
         orders = sum(rate(rules.most, t, 0) >= rate(rules.most, first, 0) for t in periods)
         return math.comb(sizes - 1 + orders, orders)
 
-    def _counted(self, source: Source) -> list[int]:
+    def _counted(self, source: SupplyArc) -> list[int]:
         """Return the columns of the goods in a source's position: all in its echelon that its order cannot overtake."""
         waits = {k: self._arrays.lead_time[k] for k in self._uncertainty.below[source.node]}
         waits[source.node] = source.lead_time
@@ -96,7 +96,7 @@ class Limits:
         spread = max(0.0, *(outflow.quantile(tail) - outflow.mean for outflow in outflows))
         return math.ceil(periods * max(outflow.mean for outflow in outflows) + spread * math.sqrt(periods))
 
-    def _extra_periods(self, source: Source) -> int:
+    def _extra_periods(self, source: SupplyArc) -> int:
         """Return how many further periods of demand one order may cover, because of order days or a setup cost."""
         arrays, (rules, k) = self._arrays, self.rules(source)
         below = self._uncertainty.below[source.node]

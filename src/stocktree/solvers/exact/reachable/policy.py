@@ -18,8 +18,8 @@ from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.timeline import When
 from stocktree.model.units import to_quantity
 from stocktree.solvers.exact.optimal_policy import checked_stock
-from stocktree.solvers.exact.reachable.columns import Columns, Lot
-from stocktree.solvers.exact.reachable.limits import Limits
+from stocktree.solvers.exact.reachable.columns import AgeGroup, Columns
+from stocktree.solvers.exact.reachable.limits import Truncation
 from stocktree.solvers.exact.reachable.program import Program, within_wide_limits
 from stocktree.solvers.exact.reachable.transitions import Transitions
 from stocktree.solvers.exact.result import ExactDecision, ExactSolution, Lives, with_policy
@@ -91,7 +91,7 @@ class ReachablePolicy:
         """Solve the program from a state in period t, keep it for later questions, and return it."""
 
         def within(widenings: int) -> Transitions:
-            limits = Limits(self._uncertainty, self.columns, start, widenings)
+            limits = Truncation(self._uncertainty, self.columns, start, widenings)
             transitions = Transitions(self._uncertainty, self.columns, limits)
             transitions.require_room(0, limits.fewest_states(start, t))
             return transitions
@@ -144,6 +144,6 @@ class ReachablePolicy:
         return None
 
 
-def _lots(rows: Array, wait: int) -> list[tuple[Lot, int]]:
+def _lots(rows: Array, wait: int) -> list[tuple[AgeGroup, int]]:
     """Return the rows of `lots_of` as lots that arrive in `wait` periods, each with its units."""
-    return [(Lot(j, wait, life), units) for j, _, life, units in rows.astype(int).tolist()]
+    return [(AgeGroup(j, wait, life), units) for j, _, life, units in rows.astype(int).tolist()]

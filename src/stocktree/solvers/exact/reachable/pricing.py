@@ -9,7 +9,7 @@ from stocktree._support.aliases import Array, Progress
 from stocktree.engine.tables import Engine
 from stocktree.policy.plan.solution import Solution
 from stocktree.solvers.exact.reachable.columns import Columns, too_large
-from stocktree.solvers.exact.reachable.limits import Limits
+from stocktree.solvers.exact.reachable.limits import Truncation
 from stocktree.solvers.exact.reachable.policy import require_supported, start_of, total_cost
 from stocktree.solvers.exact.reachable.program import within_wide_limits
 from stocktree.solvers.exact.reachable.transitions import Chance, Step, StepBuilder, Transitions
@@ -25,7 +25,7 @@ def cost_of(solution: Solution, progress: Progress | None) -> float:
     start, plan = start_of(columns), _Decisions(solution, columns, progress)
 
     def within(widenings: int) -> Transitions:
-        return _Planned(uncertainty, columns, Limits(uncertainty, columns, start, widenings), plan)
+        return _PlannedTransitions(uncertainty, columns, Truncation(uncertainty, columns, start, widenings), plan)
 
     return total_cost(uncertainty, within_wide_limits(within, start, 0, lambda: None, progress)[1])
 
@@ -67,10 +67,10 @@ class _Decisions:
         return [(made.express if is_express else made.shipped)[j] for j, _, is_express in self._columns.sources]
 
 
-class _Planned(Transitions):
+class _PlannedTransitions(Transitions):
     """The steps of a period in which a plan makes all decisions. Of the limits, only that on backorders applies."""
 
-    def __init__(self, uncertainty: Uncertainty, columns: Columns, limits: Limits, plan: _Decisions) -> None:
+    def __init__(self, uncertainty: Uncertainty, columns: Columns, limits: Truncation, plan: _Decisions) -> None:
         super().__init__(uncertainty, columns, limits)
         self._plan = plan
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree._support.aliases import Array
-from stocktree.solvers.exact.reachable.columns import Columns, Source, take, too_large
-from stocktree.solvers.exact.reachable.limits import Limits
+from stocktree.solvers.exact.reachable.columns import Columns, SupplyArc, take, too_large
+from stocktree.solvers.exact.reachable.limits import Truncation
 from stocktree.solvers.exact.uncertainty import Shock, Uncertainty, rate
 
 MOST_MOVES = 30_000_000
@@ -55,7 +55,7 @@ StepBuilder = Callable[[Array], tuple[Step, Array]]
 class Transitions:
     """Builds the steps of a period from any set of states, with every order that the rules and `limits` allow."""
 
-    def __init__(self, uncertainty: Uncertainty, columns: Columns, limits: Limits) -> None:
+    def __init__(self, uncertainty: Uncertainty, columns: Columns, limits: Truncation) -> None:
         self.uncertainty, self.arrays, self.columns, self.limits = uncertainty, uncertainty.arrays, columns, limits
 
     def period(self, states: Array, t: int) -> tuple[list[Step], Array]:
@@ -78,7 +78,7 @@ class Transitions:
         is_steady = not self.uncertainty.varies and all(len(table) == 1 for table in tables)
         return is_steady and arrays.time.periods_left(t + 1) >= max(arrays.lead_time[1:], default=0)
 
-    def order_costs(self, source: Source, t: int, sizes: Array) -> Array:
+    def order_costs(self, source: SupplyArc, t: int, sizes: Array) -> Array:
         """Return the cost of each of `sizes` from a source in period t, with its setup and any holding in transit."""
         if not source.is_express:
             return self.uncertainty.order_costs(source.node, t, sizes)
@@ -97,7 +97,7 @@ class Transitions:
                 f"at least {min(max(moves, states), 10**12):,} transitions a period, which is too many", self.arrays
             )
 
-    def _order(self, source: Source, t: int, states: Array) -> tuple[Step, Array]:
+    def _order(self, source: SupplyArc, t: int, states: Array) -> tuple[Step, Array]:
         """Build the step in which the quantity from one source is chosen."""
         room, (rules, k) = self.limits.room(states, source, t), self.limits.rules(source)
         allowed = rules.sizes(k, t, room.max()).astype(np.int32)
