@@ -10,6 +10,8 @@ from stocktree._support.aliases import Array, NodeArray, PeriodNodeArray
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.ordering import OrderingRules, order_days_of
 from stocktree.model.units import whole_units
+from stocktree.policy.decomposition.waste import saleable_positions
+from stocktree.policy.plan.express import express_premium
 from stocktree.policy.plan.solution import Solution
 from stocktree.policy.plan.targets import targets_of
 
@@ -48,7 +50,11 @@ class Needs(NamedTuple):
     """The plan's usual safety stock, less `safety_factor` standard deviations of the demand that it covers."""
     longest_hold: NodeArray
     """The periods after which holding a unit has cost more than losing its sale would, or inf."""
+    express_hold: NodeArray
+    """The periods after which holding a unit has cost more than buying it by express would, or inf."""
     max_stock: NodeArray
+    saleable: PeriodNodeArray
+    """The position beyond which a unit is more likely to expire than to sell."""
     supplier: NodeArray
     """The number of the node's supplier, or -1."""
 
@@ -92,7 +98,9 @@ def needs_of(solution: Solution, long_range: NetworkArrays | None = None, limits
         factor,
         _further_safety(solution, factor),
         longest_hold,
+        _express_hold(solution),
         arrays.max_stock,
+        saleable_positions(far)[far.time.rows(periods)] * (far.unit / arrays.unit),
         arrays.supply.supplier_array,
     )
 
@@ -122,6 +130,23 @@ def _further_safety(solution: Solution, factor: NodeArray) -> NodeArray:
     spread = np.sqrt(np.maximum(covered_variance - sold_variance, 0.0))
     further = (solution.policy.reorder + 1 - (covered - sold) - factor * spread)[last]
     return np.where(np.isfinite(further), further, 0.0)
+
+
+def _express_hold(solution: Solution) -> NodeArray:
+    """Return `Needs.express_hold`.
+
+    Only a source that the plan uses, and that has no maximum, can stand in for the regular one. A supplier without
+    customers is also covered if all its children are.
+    """
+    arrays, levels = solution.arrays, solution.policy.express_level
+    premium = np.full(arrays.size, np.inf)
+    for j in reversed(range(arrays.size)):
+        if (children := arrays.supply.children[j]) and not arrays.has_customers[j]:
+            premium[j] = premium[children].max()
+        source = arrays.express.get(j)
+        if source and source.max_shipment is None and levels is not None and np.isfinite(levels[:, j]).any():
+            premium[j] = min(premium[j], max(express_premium(arrays, j), 0.0))
+    return np.asarray(premium / np.maximum(arrays.holding.mean(axis=0), 1e-12))
 
 
 def _economics(solution: Solution) -> tuple[NodeArray, NodeArray]:

@@ -71,13 +71,15 @@ class Schedule:
             self._limits.append(
                 SharedLimit("capacity", needs.supplier * has_supplier, has_supplier * 1.0, needs.capacity)
             )
+        has_budget = any(limit.cause == "budget" for limit in shared)
+        self._express_hold = needs.express_hold + (np.inf if has_budget else 0.0)  # Express orders need money too.
         self._found = found = self._with_suppliers(needs.safety_stock())
         if (found.carried > _WHOLE).any():
             self._found = found = self._with_suppliers(needs.safety_stock(self._unanswered_variance(found)))
         self.is_building = (found.carried > _WHOLE) & (self._most > 0)
         """By [period, node], whether the order must bring something for a later period."""
-        self.floor = position + found.sent.cumsum(axis=0) - needs.sold
-        """By [period, node], the position after the scheduled order."""
+        self.floor = np.minimum(position + found.sent.cumsum(axis=0) - needs.sold, needs.saleable)
+        """By [period, node], the position after the scheduled order, as far as the goods will sell in time."""
 
     def outcome(self, shipped: NodeArray) -> dict[int, Ahead]:
         """Return the figures of each node that builds ahead with today's shipments, or will be short despite them."""
@@ -88,9 +90,8 @@ class Schedule:
         limits = [_after(limit, shipped) for limit in self._limits]
         later = needs.is_order_day & (np.arange(len(most)) > 0)[:, None]
         bare = _backwards(_orders(needs.covered - position, later), most, limits, needs, np.full(len(shipped), np.inf))
-        behind = (bare.need - bare.sent).cumsum(axis=0) * most.any(
-            axis=0
-        )  # A node that never orders is meant to run out.
+        # A node that never orders is meant to run out, and an express source makes up for the regular one.
+        behind = (bare.need - bare.sent).cumsum(axis=0) * (most.any(axis=0) & np.isinf(self._express_hold))
         figures = {}
         for j in np.flatnonzero((built > 0) | (behind[-1] >= 1)).tolist():
             short, first, last = float(np.rint(behind[-1, j])) * bool(behind[-1, j] >= 1), 0, 0
@@ -108,7 +109,9 @@ class Schedule:
         for_children, causes = np.zeros(safety.shape), np.zeros(len(has_supplier), int)
         while True:  # Each round settles one more tier of the trees.
             need = _orders(needs.covered + safety + for_children - self._position, needs.is_order_day, needs.lot)
-            found = _backwards(need, self._most, self._limits, needs, needs.longest_hold)
+            found = _backwards(
+                need, self._most, self._limits, needs, np.minimum(needs.longest_hold, self._express_hold)
+            )
             found = found._replace(cause=np.where(found.cause > 0, found.cause, causes))
             beyond = self._position + found.sent.cumsum(axis=0) - needs.covered - safety
             early, totals = np.where((found.carried > _WHOLE) & has_supplier, beyond, 0.0).clip(min=0), 0 * safety
@@ -166,7 +169,8 @@ def _backwards(
         is_tight |= _is_exceeded(limit, need)
     if not is_tight.any():
         return _Pass(need, sent, carried, cause)
-    usual, shelf = _usual_orders(needs), (needs.max_stock - needs.covered + needs.sold).clip(min=0)
+    usual = _usual_orders(needs)
+    shelf = (np.minimum(needs.max_stock, needs.saleable) - needs.covered + needs.sold).clip(min=0)
     excess, nodes = np.zeros((periods + 1, size)), np.arange(size)  # What the limits keep out, from each period on.
     carry, rooms = np.zeros(size), [limit.room[-1] for limit in limits]
     for t in range(periods - 1, -1, -1):

@@ -33,13 +33,13 @@ class Builder:
             money -= dispatch.days["value"][place] - before
 
     def _wish(self, nodes: Array) -> Array:
-        """Return the further units, by [state, node], that take these nodes to their floors within their rules."""
+        """Return the further units, by [state, node], that take these nodes to their floors within their limits."""
         dispatch = self._dispatch
         assert self.floor is not None
         standing, shipped = dispatch.standing, dispatch.shipped[:, nodes]
         pack, least, suppliers = standing.pack[:, nodes], standing.least[:, nodes], dispatch.joint.supplier[nodes]
         lacking = np.rint(self.floor[nodes] - standing.held[:, nodes]).clip(min=0)
-        most = standing.most[:, nodes]
+        most = standing.most_fresh[:, nodes]
         if (suppliers >= 0).any():
             most = np.minimum(most, np.floor((shipped + dispatch.spare[:, suppliers]) / pack) * pack)
         size = np.minimum(np.maximum(np.ceil(lacking / pack) * pack, least), most)
@@ -70,13 +70,13 @@ class Builder:
         )
         room = np.array([terms[limit] * terms["max_trucks"] for limit in TRUCK_LIMITS]) - sent @ use[:, :-1]
         money = money + np.zeros(len(sent))
-        more = _fitting(wish, standing.pack[:, nodes], use, np.column_stack([room, money]))
+        more = fitting(wish, standing.pack[:, nodes], use, np.column_stack([room, money]))
         more[sent + more < standing.least[:, nodes]] = 0.0
         # The search changes this order only if it misses a minimum. It then sees each raised line as on its target.
         urged = tables.copy()
         urged.terms["keeps_own"], urged.terms["patience"] = True, -np.inf
         position = np.where(more > 0, lines["target"] - sent - more, standing.position[:, nodes])
-        most = standing.most[:, nodes]
+        most = standing.most_fresh[:, nodes]
         if not route.is_purchase:
             pack = standing.pack[:, nodes]
             most = np.minimum(most, np.floor((sent + dispatch.spare[:, dispatch.joint.supplier[nodes]]) / pack) * pack)
@@ -109,7 +109,7 @@ class Builder:
             dispatch.spare = dispatch.spare_stock()
 
 
-def _fitting(extra: Array, pack: Array, use: Array, room: Array) -> Array:
+def fitting(extra: Array, pack: Array, use: Array, room: Array) -> Array:
     """Return as much of the units `extra`, by [state, line], as fits the room in whole packs.
 
     One unit of each line takes `use`, by [line, measure], of the `room`, by [state, measure]. All lines are cut in

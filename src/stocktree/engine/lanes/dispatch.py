@@ -7,13 +7,14 @@ import numpy as np
 
 from stocktree._core.lanes import AFTER_ORDER, DAY, LINE_STATE, decide_in_each, totals_of
 from stocktree._support.aliases import Array
-from stocktree.engine.lanes.additions import Builder
+from stocktree.engine.lanes.additions import Builder, fitting
 from stocktree.engine.lanes.foresight import PeriodLimits
 from stocktree.engine.lanes.joint_problem import JointReplenishment
 from stocktree.engine.lanes.records import LaneTables, records
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.ordering import OrderingRules
 from stocktree.model.units import whole_units
+from stocktree.policy.decomposition.waste import saleable_positions
 
 _HALVINGS = 14
 """The number of bisection steps, on a logarithmic scale, in the search for the budget's shadow price."""
@@ -27,7 +28,7 @@ class JointState(NamedTuple):
 
     on_hand: Array
     position: Array
-    """The echelon position, plus the expected lost sales and less the surplus stock below the node."""
+    """The echelon position, plus lost sales and express orders, and less stock that is stranded or will expire."""
     own: Array
     """The shipment to the node that the item's own plan would make without lanes."""
     most: Array
@@ -36,6 +37,14 @@ class JointState(NamedTuple):
     capacity: Array
     held: Array
     """The position with the surplus stock below the node counted, since it will serve a later peak."""
+    saleable: Array
+    """The further units that are more likely to sell than to expire, which is inf without a shelf life."""
+    most_fresh: Array
+    """The largest shipment within both `most` and `saleable`, or else `own`."""
+    too_old: Array
+    """The part of `on_hand` that is too old to top up a shipment."""
+    express: Array
+    """The express order that the item's own plan would place. It travels on no lane."""
 
     @classmethod
     def of(
@@ -47,6 +56,8 @@ class JointState(NamedTuple):
         position: Array,
         uncounted: Array,
         own: Array,
+        too_old: Array | float = 0.0,
+        express: Array | float = 0.0,
     ) -> "JointState":
         """Return one item's state under the ordering rules of `day`, from arrays by [state, node].
 
@@ -54,14 +65,19 @@ class JointState(NamedTuple):
         below the item's independent shipment `own`.
         """
         most = np.broadcast_to(rules.most[day % len(rules.most)], own.shape).copy()
+        too_old, express, saleable = (np.broadcast_to(each, own.shape) for each in (too_old, express, np.inf))
         for j in arrays.limited_stores:
             if (max_stock := arrays.nodes[j].max_stock) is not None:
-                room = whole_units(max_stock, arrays.unit) - position[:, j]
+                room = whole_units(max_stock, arrays.unit) - position[:, j] - express[:, j]
                 most[:, j] = np.minimum(most[:, j], np.floor(room.clip(min=0) / rules.pack[j]) * rules.pack[j])
         by_node = (rules.pack, rules.least, rules.capacity[day % len(rules.capacity)])
         pack, least, capacity = (np.broadcast_to(figures, own.shape) for figures in by_node)
-        held = position + uncounted.clip(min=0)
-        return cls(on_hand, position + uncounted, own, np.maximum(most, own), pack, least, capacity, held)
+        position, held = position + uncounted, position + uncounted.clip(min=0)
+        most_fresh = most = np.maximum(most, own)
+        if arrays.shelf_life:
+            held, saleable = position, saleable_positions(arrays)[arrays.time.rows(day + 1)[-1]] - position
+            most_fresh = np.clip(np.floor(saleable / pack) * pack, own, most)
+        return cls(on_hand, position, own, most, pack, least, capacity, held, saleable, most_fresh, too_old, express)
 
     @classmethod
     def joined(cls, members: Sequence["JointState"]) -> "JointState":
@@ -72,9 +88,9 @@ class JointState(NamedTuple):
 class Dispatch:
     """Decides the orders on all lanes when it is constructed. `shipped` holds the result in units, by [state, node].
 
-    Vendors' lanes are decided first, within the budget, and then the lanes between nodes. Stock for a later peak gets
-    only the room that is then left. `tables` holds copies of the lanes' tables, each left with the last state that was
-    decided on it.
+    Vendors' lanes are decided first, within the budget, and then the lanes between nodes. Express orders get the money
+    that the regular ones leave, since they buy less with it. Stock for a later peak gets only the room that is then
+    left. `tables` holds copies of the lanes' tables, each left with the last state that was decided on it.
     """
 
     def __init__(
@@ -87,7 +103,9 @@ class Dispatch:
         self.joint, self.standing, self.shipped = joint, standing, standing.own.copy()
         self.tables, self._later = [each.copy() for each in tables], limits.later
         self.budget = np.zeros(len(self.shipped)) + (joint.budget if limits.budget is None else limits.budget)
-        """The money that today's purchases may take in each state. It ends without what is kept for later periods."""
+        """The money that today's purchases may take in each state. It ends without what is kept for other purchases."""
+        self.express = standing.express.copy()
+        """The express orders in units by [state, node], cut to fit the budget."""
         self.is_fixed = np.zeros(len(joint.supplier), bool) if limits.is_fixed is None else limits.is_fixed
         self.is_built = np.zeros(self.shipped.shape, bool)
         """By [state, node], whether the shipment was raised for a later peak."""
@@ -139,12 +157,25 @@ class Dispatch:
             price[states] = self._price_of_money(places, states)
             self._share_money(places, states, price[states], would_send[:, states])
             self.days["is_stuck"] |= would_send & (self.days["value"] == 0) & (self._later is None)
+        if self.express.any() and self.joint.budget < np.inf:
+            self._pay_for_express(self.budget - self._claims(places, everywhere, price).sum(axis=0))
         if self._later or builder.floor is not None:
             left = np.maximum(self.budget - self._claims(places, everywhere, price).sum(axis=0), 0.0)
             builder.on_purchases(places, left)
             self.budget = np.minimum(self.budget, self.days["value"][places].sum(axis=0) + left)
         for place in places:
             self._keep_to_arrivals(self.joint.routes[place].nodes)
+
+    def _pay_for_express(self, money: Array) -> None:
+        """Cut the express orders in proportion to fit each state's `money`, and take their value off `budget`."""
+        nodes, price, pack, least, arrives_today = self.joint.express
+        wanted = self.express[:, nodes]
+        bought = fitting(wanted, pack, price[:, None], money[:, None])
+        bought[bought < least] = 0.0
+        self.express[:, nodes] = bought
+        self.budget = np.maximum(self.budget - bought @ price, 0.0)
+        for j, is_cut in zip(nodes[arrives_today].tolist(), (bought < wanted).T[arrives_today], strict=True):
+            self._keep_to_stock(j, np.where(is_cut, self.standing.on_hand[:, j] + self.express[:, j], np.inf))
 
     def _claims(self, places: list[int], states: Array, price: Array) -> Array:
         """Return each lane's claim on the budget by [lane, state]: today's order, and its later ones at this price."""
@@ -227,10 +258,23 @@ class Dispatch:
     ) -> None:
         """Decide the route with index `place` in the given states, and write the results to `shipped` and `days`.
 
-        `price` is the shadow price of money, and `most` further limits each line's quantity.
+        `price` is the shadow price of money, and `most` further limits each line's quantity. A line is topped up beyond
+        what it can sell in time only if some item would order, and no other order meets the lane's terms.
         """
         cells, standing = np.ix_(states, self.joint.routes[place].nodes), self.standing
-        position, largest = standing.position[cells], np.minimum(standing.most[cells], most)
+        days = records(DAY, len(states), budget=budget, price_of_money=price, is_rationed=is_rationed)
+        fresh, largest = np.minimum(standing.most_fresh[cells], most), np.minimum(standing.most[cells], most)
+        self._load_within(place, states, days.copy(), fresh, may_wait=may_wait)
+        if (again := self.days["is_stuck"][place, states] & (fresh < largest).any(axis=1)).any():
+            again &= standing.own[cells].any(axis=1)
+            self._load_within(place, states[again], days[again], largest[again], may_wait=may_wait)
+
+    def _load_within(self, place: int, states: Array, days: Array, largest: Array, *, may_wait: bool) -> None:
+        """Do the work of `_load`, with a `DAY` record for each state, and the `largest` quantities by [state, line]."""
+        if not len(states):
+            return
+        cells, standing = np.ix_(states, self.joint.routes[place].nodes), self.standing
+        position = standing.position[cells]
         if len(self.shipped) > 1 and not largest.any():  # A single state goes on, to leave its figures in `tables`.
             self.shipped[cells], self.days[place, states] = 0.0, records(DAY, 1)
             return
@@ -239,7 +283,6 @@ class Dispatch:
         if (fixed := self.is_fixed[self.joint.routes[place].nodes]).any():
             own[:, fixed] = largest[:, fixed] = standing.own[cells][:, fixed]
         offers = records(LINE_STATE, position.shape, position=position, most=largest, own=own)
-        days = records(DAY, len(states), budget=budget, price_of_money=price, is_rationed=is_rationed)
         tables = self.tables[place]
         decide_in_each(tables if may_wait else tables.without_waiting(), offers, days)
         if fixed.any() and (offers["quantity"] != own)[:, fixed].any():  # No order with them meets the terms.
@@ -250,12 +293,14 @@ class Dispatch:
     def spare_stock(self) -> Array:
         """Return the units that each supplier could ship beyond its current shipments, by [state, node].
 
-        The stock that is reserved for a supplier's own customers is not spare, and its capacity applies.
+        The stock that is reserved for a supplier's own customers is not spare, nor is stock that is too old. The
+        supplier's capacity applies.
         """
         joint, sent = self.joint, np.zeros(self.shipped.shape)
         children = np.flatnonzero(joint.supplier >= 0)
         np.add.at(sent.T, joint.supplier[children], self.shipped.T[children])
         there = self.standing.on_hand + self.shipped * joint.passes_on_at_once - np.ceil(joint.reserved)
+        there -= np.ceil(self.standing.too_old)
         return np.asarray(np.maximum(np.minimum(there, self.standing.capacity) - sent, 0.0))
 
     def _keep_to_arrivals(self, nodes: Array) -> bool:
@@ -264,18 +309,23 @@ class Dispatch:
         This concerns suppliers with a lead time of 0. `shipped` is changed in place, down the tree. Return whether
         `nodes` includes such a supplier.
         """
-        joint, standing, suppliers = self.joint, self.standing, nodes[self.joint.passes_on_at_once[nodes]]
+        suppliers = nodes[self.joint.passes_on_at_once[nodes]]
         for j in suppliers.tolist():
-            tree = joint.nodes_of(joint.member_of[j])
-            children = tree.start + np.flatnonzero(joint.supplier[tree] == j)
-            fixed, children = children[self.is_fixed[children]], children[~self.is_fixed[children]]
-            there = standing.on_hand[:, j] + self.shipped[:, j] - self.shipped[:, fixed].sum(axis=1)
-            there, asked = np.maximum(there, 0.0), self.shipped[:, children]
-            share, pack = np.minimum(there / np.maximum(asked.sum(axis=1), 1e-300), 1.0), standing.pack[:, children]
-            sent = np.floor(asked * share[:, None] / pack) * pack
-            self.shipped[:, children] = np.where(sent >= standing.least[:, children], sent, 0.0)
-            self._keep_to_arrivals(children)
+            self._keep_to_stock(j, self.standing.on_hand[:, j] + self.shipped[:, j])
         return len(suppliers) > 0
+
+    def _keep_to_stock(self, j: int, there: Array) -> None:
+        """Scale down node j's shipments that are not fixed, so that all fit the units `there` in each state."""
+        joint, standing = self.joint, self.standing
+        tree = joint.nodes_of(joint.member_of[j])
+        children = tree.start + np.flatnonzero(joint.supplier[tree] == j)
+        fixed, children = children[self.is_fixed[children]], children[~self.is_fixed[children]]
+        there, asked = np.maximum(there - self.shipped[:, fixed].sum(axis=1), 0.0), self.shipped[:, children]
+        total, pack = asked.sum(axis=1), standing.pack[:, children]
+        share = np.minimum(there, total) / np.maximum(total, 1e-300)
+        sent = np.floor(asked * share[:, None] / pack) * pack
+        self.shipped[:, children] = np.where(sent >= standing.least[:, children], sent, 0.0)
+        self._keep_to_arrivals(children)
 
 
 def _highest_gain(tables: LaneTables) -> float:

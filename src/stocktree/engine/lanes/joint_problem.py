@@ -18,6 +18,7 @@ from stocktree.errors import InputError
 from stocktree.model.lane import Lane
 from stocktree.model.ordering import unit_price
 from stocktree.model.sharing import budget_spans
+from stocktree.model.supply import ROOT
 from stocktree.policy.plan.solution import Solution
 
 _RESERVED_SDS = 2
@@ -31,6 +32,16 @@ class Route(NamedTuple):
     nodes: Array
     """The receiving node of each line, in the joint numbering."""
     is_purchase: bool
+
+
+class ExpressSources(NamedTuple):
+    """The nodes with an express source, in the joint numbering, and those sources' terms in units."""
+
+    nodes: Array
+    price: Array
+    pack: Array
+    least: Array
+    arrives_today: Array
 
 
 class JointReplenishment:
@@ -97,6 +108,23 @@ class JointReplenishment:
     def purchase_lines(self) -> list[Line]:
         """The line of each of the `buyers` in the first period."""
         return [line for each in compress(self.utilisation, self.is_purchase) for line in each.lines]
+
+    @cached_property
+    def express(self) -> ExpressSources:
+        """The express sources of all members. Their orders count against the budget, but travel on no lane."""
+        rows = []
+        for member, first in zip(self.members, self.first.tolist(), strict=True):
+            arrays, root = member.solution.arrays, member.echelons.get(ROOT)
+            base = root.measures[VALUE] - arrays.unit_cost[0, ROOT] if root else 0.0  # See `Goods.base_prices`.
+            for column, (j, source) in enumerate(arrays.express.items()):
+                price, rules = source.unit_cost * arrays.unit + base, arrays.express_rules
+                rows.append((first + j, price, rules.pack[column], rules.least[column], source.lead_time))
+        nodes, prices, packs, least, lead_times = np.reshape(rows, (-1, 5)).T
+        return ExpressSources(nodes.astype(int), prices, packs, least, lead_times == 0)
+
+    def express_value(self, units: Array) -> Array:
+        """Return the value of express orders that are given in units by [..., node]."""
+        return np.asarray(units[..., self.express.nodes] @ self.express.price)
 
     def value_of(self, units: Array) -> float:
         """Return the value of the purchases among these shipments, which are in units by node."""
@@ -168,7 +196,8 @@ class JointReplenishment:
         raised, self.lifts = {}, lifts
         for place, member in enumerate(self.members):
             if (lift := np.rint(lifts[self.nodes_of(place)])).any():
-                policy = replace(member.solution.policy.shifted(lift[None]), order_table=None)
+                policy = member.solution.policy  # Stock for a lane's cycle is not worth an express order.
+                policy = replace(policy.shifted(lift[None]), express_level=policy.express_level, order_table=None)
                 raised[place] = member.solution.revised(policy)
         return tables[::-1], raised
 

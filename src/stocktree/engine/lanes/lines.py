@@ -21,6 +21,7 @@ from stocktree.model.sharing import Sharing
 from stocktree.model.supply import ROOT
 from stocktree.notices import quietly
 from stocktree.policy.decomposition.recursion import Decomposition, Variation, decompose_arrays, node_problem
+from stocktree.policy.decomposition.waste import saleable_positions
 from stocktree.policy.plan.restocking import empty_positions
 from stocktree.policy.plan.solution import Solution
 from stocktree.policy.plan.targets import targets_of
@@ -193,7 +194,9 @@ class Line:
         if self.service_target and (empty := member.empty_positions[row, j]) > -np.inf:
             self.run_out_at = empty + 0.5 + self._safety_stock(arrays, j, row)
         self.room = min(self.most, self.largest if shelf is None else shelf / arrays.unit - np.fmax(self.reorder, 0))
-        """The largest order that the line's limits allow at its reorder point."""
+        """The largest order that the line's limits and shelf life allow at its reorder point."""
+        if arrays.shelf_life:
+            self.room = min(self.room, saleable_positions(arrays)[row, j] - np.fmax(self.reorder, 0))
 
     def _most_on_lane(self, measures: Array, budget: float) -> float:
         """Return the most units that fit the lane's trucks and the `budget`, if no other item is sent."""

@@ -29,19 +29,19 @@ class LanesOverTime:
         """Each member's plan, with the levels that the lanes below a supplier call for."""
         self._designs = [_Designs(joint, place, first) for place, first in enumerate(tables)]
 
-    def record(self, standing: JointState, shipped: Array) -> None:
+    def record(self, standing: JointState, shipped: Array, express: Array) -> None:
         """Take note of today's real orders, in units by node. `standing` is the one state before those orders."""
         self._foresight = Foresight(self.joint, standing.held[0], standing.most[0], float(self._spent[0]))
-        self._spent += self.joint.value_of(shipped)
+        self._spent += self.joint.value_of(shipped) + self.joint.express_value(express)
 
-    def ship(self, t: int, standing: JointState) -> Array:
-        """Return the shipments of period `t` in units by [path, node], and count the purchases among them as spent."""
+    def ship(self, t: int, standing: JointState) -> tuple[Array, Array]:
+        """Return period `t`'s shipments and express orders in units by [path, node], and count their cost as spent."""
         joint, tables = self.joint, [designs.tables_in(t) for designs in self._designs]
         if np.diff(joint.budget_spans(2, t - 1)).any():
             self._spent[:] = 0.0
         dispatch = Dispatch(joint, tables, standing, self._foresight.limits_in(t, self._spent))
-        self._spent += dispatch.days["value"][joint.is_purchase].sum(axis=0)
-        return dispatch.shipped
+        self._spent += dispatch.days["value"][joint.is_purchase].sum(axis=0) + joint.express_value(dispatch.express)
+        return dispatch.shipped, dispatch.express
 
 
 class _Designs:

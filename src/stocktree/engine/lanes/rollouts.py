@@ -11,14 +11,15 @@ from stocktree.engine.simulation.rollout import Rollout
 
 def play_on_lanes(lanes: LanesOverTime, rollouts: Sequence[Rollout], periods: int) -> None:
     """Play the rollouts, one for each member of the lanes, with every period's orders after today's fitted to those."""
-    todays = np.concatenate([rollout.start.decision.shipped for rollout in rollouts])
-    lanes.record(JointState._make(by_path[:1] for by_path in _standing(rollouts, 0)), todays)
+    todays = np.hstack([(rollout.start.decision.shipped, rollout.start.decision.express) for rollout in rollouts])
+    lanes.record(JointState._make(by_path[:1] for by_path in _standing(rollouts, 0)), *todays)
     for rollout in rollouts:
         rollout.play_today()
     for t in range(1, periods):
-        shipped = lanes.ship(t, _standing(rollouts, t))
+        shipped, express = lanes.ship(t, _standing(rollouts, t))
         for place, rollout in enumerate(rollouts):
-            rollout.play(t, shipped[:, lanes.joint.nodes_of(place)])
+            nodes = lanes.joint.nodes_of(place)
+            rollout.play(t, shipped[:, nodes], express[0, nodes])
 
 
 def _standing(rollouts: Sequence[Rollout], t: int) -> JointState:
@@ -26,5 +27,5 @@ def _standing(rollouts: Sequence[Rollout], t: int) -> JointState:
     states = []
     for rollout in rollouts:
         arrays, rules = rollout.start.engine.arrays, rollout.start.days.rules(t)
-        states.append(JointState.of(arrays, rules, t, *rollout.decide(t)))
+        states.append(JointState.of(arrays, rules, t, *rollout.decide(t), rollout.too_old(), rollout.express()))
     return JointState.joined(states)

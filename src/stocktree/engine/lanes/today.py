@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from itertools import compress
+from itertools import compress, count, zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,9 @@ from stocktree.engine.lanes.foresight import Foresight, PeriodLimits
 from stocktree.engine.lanes.joint_problem import JointReplenishment, Route
 from stocktree.engine.lanes.loads import Load
 from stocktree.engine.lanes.records import LaneTables
+from stocktree.engine.prices import waste_prices
+from stocktree.engine.rationing.checks import LifeLeft
+from stocktree.engine.rationing.lots import lots_on_hand, too_old_for_children
 from stocktree.engine.rationing.results import Decision, reading_of
 from stocktree.model.lane import title_of
 from stocktree.model.network_arrays import NetworkArrays
@@ -35,6 +38,15 @@ class OnLane(NamedTuple):
     """The line's share of the load's order and truck costs, in proportion to its quantity."""
 
 
+class ForcedWaste(NamedTuple):
+    """The goods that a lane carries only to reach its minimum, and that are likely to expire."""
+
+    lane: str
+    items: list[str]
+    quantity: float
+    cost: float
+
+
 class Loading(NamedTuple):
     """One period's joint decision: the revised shipments, each route's load, and whether these are proved optimal."""
 
@@ -47,18 +59,27 @@ class Loading(NamedTuple):
     ahead: list[dict[str, Ahead]]
     """What each member builds ahead, and what it will be short of, by the name of the node."""
     value: float
-    """The value of all purchases."""
+    """The value of all purchases, including express orders."""
     broken: list[str]
     """The terms that the fixed quantities break, in words."""
+    waste: list[ForcedWaste]
 
 
-def inventory_state_of(joint: JointReplenishment, decisions: Sequence[Decision]) -> JointState:
-    """Return a single joint `JointState`, built from each member's independent decision and the stock behind it."""
+def inventory_state_of(
+    joint: JointReplenishment, decisions: Sequence[Decision], life_left: Sequence[LifeLeft] = ()
+) -> JointState:
+    """Return a single joint `JointState`, built from each member's independent decision and the stock behind it.
+
+    `life_left` holds the ages of each member's stock. By default all of it is fresh.
+    """
     standings = []
-    for member, decision in zip(joint.members, decisions, strict=True):
+    for member, decision, lives in zip_longest(joint.members, decisions, life_left):
         arrays, (rules, row, *stock) = member.solution.arrays, reading_of(decision)
-        own = np.rint(np.array([decision.shipments[name] for name in arrays.names]) / arrays.unit)
-        standings.append(JointState.of(arrays, rules, row, *(figures[None] for figures in (*stock, own))))
+        orders = [(decision.shipments[name], decision.express.get(name, 0.0)) for name in arrays.names]
+        own, express = np.rint(np.transpose(orders) / arrays.unit)
+        too_old = too_old_for_children(arrays, [lots_on_hand(arrays, lives)]) if lives else 0.0
+        on_hand, position, uncounted, own = (figures[None] for figures in (*stock, own))
+        standings.append(JointState.of(arrays, rules, row, on_hand, position, uncounted, own, too_old, express))
     return JointState.joined(standings)
 
 
@@ -73,15 +94,17 @@ def load_together(
     spent: float = 0.0,
     fixed: Sequence[Collection[str]] = (),
     looks_ahead: bool = False,
+    life_left: Sequence[LifeLeft] = (),
 ) -> Loading:
     """Combine the members' independent `decisions` into one order per lane, within the lanes' terms and the budget.
 
     `by_pyomo` improves the greedy loads with HiGHS, until the whole call has taken `time_limit` seconds. `appraises`
     also finds what one more truck or more budget would save. `spent` is the part of the budget that has gone, and
     `fixed` names for each member the nodes whose shipments must stay. `looks_ahead` allows for later periods.
+    `life_left` holds the ages of each member's stock.
     """
     deadline = deadline_after(time_limit)
-    standing, optimal = inventory_state_of(joint, decisions), False
+    standing, optimal = inventory_state_of(joint, decisions, life_left), False
     foresight = Foresight(joint, standing.held[0], standing.most[0], spent) if looks_ahead else None
     limits = foresight.limits_in(0, spent) if foresight else PeriodLimits(max(joint.budget - spent, 0.0))
     if any(fixed):
@@ -107,14 +130,32 @@ def load_together(
             reason = "fixed" if dispatch.is_fixed[node] else _reason(load, *quantities)
             lines[joint.member_of[node]][joint.label(node)[1]] = OnLane(reason, load, part)
     revised = [
-        _revised(decision, member.solution.arrays, dispatch.shipped[0, joint.nodes_of(place)])
-        for place, (member, decision) in enumerate(zip(joint.members, decisions, strict=True))
+        _revised(decision, member.solution.arrays, dispatch.shipped[0, nodes], dispatch.express[0, nodes])
+        for member, decision, nodes in zip(joint.members, decisions, map(joint.nodes_of, count()), strict=False)
     ]
     ahead = [dict[str, Ahead]() for _ in decisions]
     for node, figures in (foresight.outcome(dispatch.shipped[0]) if foresight else {}).items():
         ahead[joint.member_of[node]][joint.label(node)[1]] = figures
     value = sum(load.value for load in compress(loads, joint.is_purchase))
-    return Loading(revised, lines, loads, optimal, ahead, value, _broken_terms(dispatch, loads, value + spent))
+    value += float(joint.express_value(dispatch.express[0]))
+    broken = _broken_terms(dispatch, loads, value + spent)
+    return Loading(revised, lines, loads, optimal, ahead, value, broken, _forced_waste(dispatch))
+
+
+def _forced_waste(dispatch: Dispatch) -> list[ForcedWaste]:
+    """Return the top-ups beyond the demand within their shelf life, for each lane that has any."""
+    joint, standing, shipped, found = dispatch.joint, dispatch.standing, dispatch.shipped[0], []
+    beyond = np.rint(shipped - np.maximum(standing.saleable[0], standing.own[0])).clip(min=0)
+    for route in joint.routes:
+        items, quantity, cost = [], 0.0, 0.0
+        for node in route.nodes[beyond[route.nodes] > 0].tolist():
+            member = joint.member_of[node]
+            arrays = joint.members[member].solution.arrays
+            items.append(joint.label(node)[0])
+            quantity += beyond[node] * arrays.unit
+            cost += beyond[node] * waste_prices(arrays)[node - joint.first[member]]
+        found += [ForcedWaste(title_of(route.lane), items, float(quantity), float(cost))] if items else []
+    return found
 
 
 def _broken_terms(dispatch: Dispatch, loads: Sequence[Load], spent: float) -> list[str]:
@@ -189,18 +230,21 @@ def _reason(load: Load, alone: float, wanted: float, sent: float) -> str:
     return "cut" if sent < min(alone, wanted) else "needed" if sent else "waits" if alone else ""
 
 
-def _revised(decision: Decision, arrays: NetworkArrays, shipped: Array) -> Decision:
-    """Return an item's decision with the shipments `shipped`, in units by node, and the kept stock updated.
+def _revised(decision: Decision, arrays: NetworkArrays, shipped: Array, express: Array) -> Decision:
+    """Return an item's decision with these shipments and express orders, in units by node, and the kept stock updated.
 
     A supplier whose shipments changed is marked as not optimal.
     """
     quantities = to_quantity(shipped, arrays.unit).tolist()
     shipments = {**decision.shipments, **dict(zip(arrays.names, quantities, strict=True))}
+    by_express = {name: float(to_quantity(express[arrays.index[name]], arrays.unit)) for name in decision.express}
     suppliers = {}
     for name, rationing in decision.suppliers.items():
         sent = {child: shipments[child] for child in rationing.shipments}
         arriving = 0.0 if arrays.lead_time[arrays.index[name]] else shipments[name] - decision.shipments[name]
+        if (source := arrays.express.get(arrays.index[name])) and not source.lead_time:
+            arriving += by_express[name] - decision.express[name]
         kept = round(rationing.kept + arriving + sum(rationing.shipments.values()) - sum(sent.values()), 9)
         optimal = rationing.optimal and sent == rationing.shipments
         suppliers[name] = replace(rationing, shipments=sent, kept=kept, optimal=optimal)
-    return replace(decision, shipments=shipments, suppliers=suppliers)
+    return replace(decision, shipments=shipments, suppliers=suppliers, express=by_express)

@@ -8,6 +8,7 @@ import numpy as np
 from stocktree._core import engine as core
 from stocktree._support.aliases import Array, NodeArray, PeriodNodeArray
 from stocktree.engine.rationing.checks import NO_LIMITS, Limits
+from stocktree.engine.rationing.lots import aged, lots_on_hand
 from stocktree.engine.rationing.order_days import OrderDays
 from stocktree.engine.rationing.positions import due_by_slot
 from stocktree.engine.rationing.rationer import Rationer, engine_of, policy_of
@@ -20,7 +21,7 @@ from stocktree.policy.plan.plan import Plan
 
 
 class Start:
-    """A tree's stock today and the shipments that leave today, in the engine's units.
+    """A tree's stock today and the shipments and express orders of today, in the engine's units.
 
     `stock` holds the arguments of `Rationer.decide`. The limits among them are not used: later periods keep to the
     network's ordering rules and to `limits`.
@@ -32,6 +33,7 @@ class Start:
         stock: Mapping[str, Any],
         shipments: Mapping[str, float],
         transfers: Iterable[Transfer],
+        express: Mapping[str, float],
         limits: Limits = NO_LIMITS,
     ) -> None:
         self.engine, self.policy, in_transit = engine_of(rationer), policy_of(rationer), stock.get("in_transit") or {}
@@ -39,11 +41,13 @@ class Start:
         self.days = OrderDays(arrays, limits=limits)
         self.on_hand = np.array([stock["on_hand"][name] for name in arrays.names]) / unit
         self.due = due_by_slot(self.engine, in_transit)
+        self.lots = lots_on_hand(arrays, stock.get("life_left"))
         listed = {arrays.index[name]: np.array(given, float, ndmin=1) / unit for name, given in in_transit.items()}
         self._late = {j: due[arrays.lead_time[j] :] for j, due in listed.items() if len(due) > arrays.lead_time[j]}
         shipped = np.array([shipments[name] for name in arrays.names]) / unit
         moves = [(arrays.index[k], arrays.index[j], sent / unit) for k, j, sent in transfers]
-        self.decision = core.Decision(self.engine.network, shipped, moves)
+        by_express = np.array([express.get(name, 0.0) for name in arrays.names]) / unit
+        self.decision = core.Decision(self.engine.network, shipped, moves, by_express)
 
     def joining_after(self, t: int) -> list[tuple[int, float]]:
         """Return the nodes and units of the open orders that are due within the lead time once period t has passed."""
@@ -61,6 +65,9 @@ class Flow(NamedTuple):
     """The closing stock, which is negative by the backorders."""
     shortage: NodeArray
     """The period's demand that is not met at once."""
+    express: NodeArray
+    waste: NodeArray
+    """The units that expire. Those that expire on their way to the node count among its receipts too."""
 
 
 class ExpectedPath:
@@ -75,7 +82,8 @@ class ExpectedPath:
         self._on_hand, self._due, self.decision = start.on_hand, start.due, start.decision
         self._closing, self._usual = start.on_hand, _usual_lead_times(arrays)
         self._is_immediate, self._never_early = np.equal(arrays.lead_time, 0), np.ones(arrays.random_columns)
-        self._rounding = _rounding(arrays)
+        self._rounding, self.lots = _rounding(arrays), start.lots
+        self._is_express_immediate = np.array([bool(n.express and not n.express.lead_time) for n in arrays.nodes])
 
     def decide(self, t: int, rises: NodeArray | None = None) -> Array:
         """Decide period t by the plan with its levels raised by `rises`.
@@ -85,26 +93,36 @@ class ExpectedPath:
         engine, on_hand, due = self._start.engine, np.floor(self._on_hand + self._rounding), np.rint(self._due)
         counted = engine.state(on_hand, due)
         counted = counted if rises is None else engine.state(on_hand, due, counted.position - rises)
-        made = core.decide(engine.under(self._start.days.rules(t)), self._start.policy, counted, self._rows[t])[0]
+        network, counted = engine.under(self._start.days.rules(t)), aged(engine, counted, self.lots)
+        made = core.decide(network, self._start.policy, counted, self._rows[t])[0]
         self.decision = made
         return np.array([counted.on_hand, counted.position, made.uncounted, made.shipped])[:, None]
 
-    def play(self, t: int, shipped: NodeArray | None = None) -> Flow:
-        """Play period t with the latest decision, or with other quantities `shipped`, and return what happened."""
+    def play(self, t: int, shipped: NodeArray | None = None, express: NodeArray | None = None) -> Flow:
+        """Play period t with the latest decision, or with other quantities in its place, and return what happened."""
         engine, row = self._start.engine, self._rows[t]
         arrays, network, demand = engine.arrays, engine.network, self._demand[row]
-        made = self.decision if shipped is None else core.Decision(network, shipped, self.decision.transfers)
-        order, state = made.shipped, engine.state(self._on_hand, self._due)
+        order = self.decision.shipped if shipped is None else shipped
+        express = self.decision.express if express is None else express
+        made = core.Decision(network, order, self.decision.transfers, express)
+        state = aged(engine, engine.state(self._on_hand, self._due), self.lots)
         outcome = core.step(network, state, made, row, demand, np.zeros(0), self._never_early)
-        receipts = self._on_hand - self._closing + order * self._is_immediate
+        receipts = self._on_hand - self._closing + order * self._is_immediate + express * self._is_express_immediate
         sent = self._closing + receipts - outcome.available
+        if arrays.shelf_life:
+            unsold = outcome.available - demand + outcome.shortage * arrays.shortage.loses
+            receipts += outcome.waste - (unsold - outcome.stock)
+            self.lots = state.lots(network)
         self._on_hand, self._due, self._closing = state.on_hand, state.due(network), outcome.stock
         for j, units in self._start.joining_after(t):
             _expect(engine, self._on_hand, self._due, j, arrays.lead_time[j], units)
         for j in arrays.random_lead_times:
             _expect(engine, self._on_hand, self._due, j, arrays.lead_time[j] - 1, -order[j])
             _expect(engine, self._on_hand, self._due, j, self._usual[j] - 1, order[j])
-        return Flow(order, receipts, sent, self._closing, np.minimum(outcome.shortage, demand.clip(min=0)))
+            if j > arrays.supply.product:  # Goods from a supplying node have an age, which moves with them.
+                self.lots[(self.lots[:, :2] == (j, arrays.lead_time[j] - 1)).all(axis=1), 1] = self._usual[j] - 1
+        shortage = np.minimum(outcome.shortage, demand.clip(min=0))
+        return Flow(order, receipts, sent, self._closing, shortage, express, outcome.waste)
 
 
 class Projection(NamedTuple):
@@ -129,7 +147,7 @@ def project(
     `stock` holds the arguments of `Rationer.decide`, and `demand` the mean demand by [row of the plan, node]. Later
     periods are decided by the plan, within `limits` but without lanes. At least `fewest` periods are played.
     """
-    start = Start(rationer, stock, decision.shipments, decision.transfers, limits)
+    start = Start(rationer, stock, decision.shipments, decision.transfers, decision.express, limits)
     arrays = start.engine.arrays
     reach = _reach(arrays, start.days, _usual_lead_times(arrays))
     periods = max(int(reach.max()), min(fewest, arrays.periods) if arrays.time.stops else fewest)

@@ -1,6 +1,5 @@
 """Tracks a network's stock and costs in a backtest, by running the engine's `step` on given decisions and sales."""
 
-from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -9,20 +8,23 @@ import numpy as np
 
 from stocktree._core import engine as core
 from stocktree._support.aliases import NodeArray, PeriodNodeArray
+from stocktree.engine.prices import express_surcharges, waste_prices
+from stocktree.engine.rationing.lots import aged, life_left_of
+from stocktree.engine.rationing.results import Decision
 from stocktree.engine.simulation.sampling import Sampler
 from stocktree.engine.tables import CompiledPolicy, Engine
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.ordering import OrderingRules
-from stocktree.model.transfers import Transfer
 from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.plan.policy import Policy
 from stocktree.policy.plan.solution import Solution
 
 
 class PeriodAccounts(NamedTuple):
-    """A policy's stock, demand, shortage and cost, by [period, node] in real quantities.
+    """A policy's stock, demand, shortage, cost, waste and express orders, by [period, node] in real quantities.
 
-    The price of the goods is not charged, since every policy buys what is sold in the end.
+    The regular price of the goods that are sold is not charged, since every policy pays it in the end. The price of
+    goods that expire is charged, and so is what express goods cost beyond the regular price.
     """
 
     stock: PeriodNodeArray
@@ -31,6 +33,10 @@ class PeriodAccounts(NamedTuple):
     """What would leave the node's stock in the period if it had enough: its customers' demand plus its spoilage."""
     short: PeriodNodeArray
     cost: PeriodNodeArray
+    waste: PeriodNodeArray
+    waste_value: PeriodNodeArray
+    """The part of `cost` that is due to waste: the price of the goods and their `waste_cost`."""
+    express: PeriodNodeArray
 
 
 class Conditions:
@@ -58,7 +64,7 @@ class BacktestAccounts:
         """Open the accounts as if each node had been at its echelon level a period ago, and met `usual` demand."""
         self.conditions, self._arrays, self._period = conditions, conditions.arrays, 0
         self._opening = levels, usual
-        self._stock, self._short, self._cost = np.zeros((3, *conditions.sales.shape))
+        self._stock, self._short, self._cost, self._waste, self._express = np.zeros((5, *conditions.sales.shape))
 
     @cached_property
     def _state(self) -> core.InventoryState:
@@ -71,14 +77,16 @@ class BacktestAccounts:
         return cls(conditions, solution.policy.working_levels()[0] * solution.arrays.unit, usual)
 
     def state(self) -> dict[str, Any]:
-        """Return the current stock as the arguments `on_hand` and `in_transit` of `Rationer.decide`."""
+        """Return the stock as the arguments `on_hand`, `in_transit` and any `life_left` of `Rationer.decide`."""
         arrays, engine = self._arrays, self.conditions.engine
         on_hand = np.round(self._state.on_hand * arrays.unit, 9).tolist()
         due = np.round(self._state.due(engine.network) * arrays.unit, 9).tolist()
         slots = zip(arrays.names, pairwise(engine.first_slots), strict=True)
+        lives = {"life_left": life_left_of(arrays, self._state.lots(engine.network))} if arrays.shelf_life else {}
         return {
             "on_hand": dict(zip(arrays.names, on_hand, strict=True)),
             "in_transit": {name: due[first : end - 1] for name, (first, end) in slots if end - first > 1},
+            **lives,
         }
 
     def follow(self, engine: Engine, policy: CompiledPolicy) -> None:
@@ -88,17 +96,20 @@ class BacktestAccounts:
             network = engine.under(self.conditions.rules_in(self._period))
         due = np.rint(self._state.due(self.conditions.engine.network))
         state = engine.state(np.floor(self._state.on_hand + 1e-9), due)  # Sales may be finer than the unit.
+        state = aged(engine, state, self._state.lots(self.conditions.engine.network))
         self._step(core.decide(network, policy.tables, state, engine.arrays.time.row(self._period + 1))[0])
 
-    def play(self, shipments: NodeArray, transfers: Sequence[Transfer], freight: NodeArray | float = 0.0) -> None:
-        """Make the shipments and transfers, meet the period's sales, and move on to the next period.
+    def play(self, decision: Decision, freight: NodeArray | float = 0.0) -> None:
+        """Carry out the decision, meet the period's sales, and move on to the next period.
 
         `freight` is each node's share of the order and truck costs of its lane.
         """
         arrays = self._arrays
-        moves = [(arrays.index[k], arrays.index[j], round(sent / arrays.unit, 9)) for k, j, sent in transfers]
+        moves = [(arrays.index[k], arrays.index[j], round(sent / arrays.unit, 9)) for k, j, sent in decision.transfers]
+        orders = [(decision.shipments[name], decision.express.get(name, 0.0)) for name in arrays.names]
+        shipped, express = np.ascontiguousarray((np.transpose(orders) / arrays.unit).round(9))
         self._cost[self._period] = freight
-        self._step(core.Decision(self.conditions.engine.network, (shipments / arrays.unit).round(9), moves))
+        self._step(core.Decision(self.conditions.engine.network, shipped, moves, express))
 
     def _step(self, decision: core.Decision) -> None:
         """Apply the decision and the period's events, and record the outcome."""
@@ -106,13 +117,18 @@ class BacktestAccounts:
         demand, returns, delays = (events[0, t] for events in conditions.paths[:3])
         outcome = core.step(conditions.engine.network, self._state, decision, t, demand, returns, delays)
         self._stock[t], self._short[t] = outcome.stock, outcome.shortage
+        self._waste[t], self._express[t] = outcome.waste, decision.express
         self._cost[t] += outcome.cost
         self._period += 1
 
     def by_period(self) -> PeriodAccounts:
-        """Return the stock, demand, shortage and cost of every period of the test."""
-        stock, short, unit = self._stock.round(9), self._short.round(9), self._arrays.unit
-        return PeriodAccounts(stock * unit, self.conditions.paths.demand[0] * unit, short * unit, self._cost)
+        """Return the figures of every period of the test."""
+        arrays, unit, wanted = self._arrays, self._arrays.unit, self.conditions.paths.demand[0]
+        stock, short, waste, express = np.round([self._stock, self._short, self._waste, self._express], 9) * unit
+        value = self._waste * waste_prices(arrays)
+        cost = self._cost + value - self._waste * arrays.waste_cost  # The engine has charged the `waste_cost`.
+        cost += self._express * express_surcharges(arrays)
+        return PeriodAccounts(stock, wanted * unit, short, cost, waste, value, express)
 
 
 def _opening_state(engine: Engine, levels: NodeArray, usual: NodeArray) -> core.InventoryState:

@@ -23,8 +23,8 @@ def backtest(settings: BacktestSettings) -> Backtest:
     """Run `orders` for each of the last periods of a history, using only the sales that were known at the time.
 
     Two baselines face the same sales: a static plan, made once from the earlier periods, and a rule that keeps some
-    periods of cover. The costs are those of holding, shortages and setups. The price of the goods is left out, since
-    all three policies buy what is sold.
+    periods of cover. The costs are those of holding, shortages, setups and waste, and what express orders cost extra.
+    The regular price of the goods that are sold is left out, since all three policies pay it.
 
     With `lanes` or a `budget`, the only baseline is "padded". It plans each item alone, and then tops up or cuts each
     order by days of cover until it meets the lane's terms. Both policies then pay for their orders and trucks.

@@ -10,10 +10,10 @@ from stocktree._support.text import money, percent, quantity, text_table
 from stocktree.model.transfers import Transfer, transfer_columns
 from stocktree.workflows.daily.override_scores import COLUMNS, override_rows, overrides_verdict
 from stocktree.workflows.daily.run import MOST_SHOWN, ByItem
-from stocktree.workflows.daily.scores import ERRORS
+from stocktree.workflows.daily.scores import ERRORS, WASTE_AND_EXPRESS
 
 _TEST_COLUMNS = (
-    *("name", "policy", "cost", "service_level", "fill_rate", "mean_stock"),
+    *("name", "policy", "cost", "service_level", "fill_rate", "mean_stock", *WASTE_AND_EXPRESS),
     *("demand", "periods", "target", "missed", *ERRORS),
 )
 
@@ -34,6 +34,9 @@ class Backtest(ByItem):
       shares of the demand. Only the policy "orders" has them.
     - `naive_error` and `naive_bias` are the same figures for a forecast that repeats the last period, or with daily
       sales the same day of the last week.
+    - If any item has a shelf life, `mean_waste` is the quantity that expires in a period, and `waste_value` is its
+      price and its `waste_cost`. If any has an express source, `mean_express` is the quantity ordered from there in a
+      period. `cost` includes the `waste_value`, and what express orders cost beyond the regular price.
     - `error` and `notes` hold the item's error and the messages of its notices.
 
     Attributes:
@@ -54,7 +57,9 @@ class Backtest(ByItem):
     @property
     def rows(self) -> list[dict[str, Any]]:
         """The table as a list of mappings."""
-        return self._run.rows(_TEST_COLUMNS)
+        rows = self._run.rows(_TEST_COLUMNS)
+        unused = set(WASTE_AND_EXPRESS).difference(_further_figures(rows))
+        return [{key: value for key, value in row.items() if key not in unused} for row in rows]
 
     def to_frame(self) -> pd.DataFrame:
         """Return the table, with a row for each item, policy and node."""
@@ -67,7 +72,8 @@ class Backtest(ByItem):
     def decisions(self) -> pd.DataFrame:
         """Return a row for each item, period and node, with the stock that the policy "orders" saw and what it sent.
 
-        With a `transfer_cost` the rows also have the transfer columns of `Orders`.
+        With a `transfer_cost` the rows also have the transfer columns of `Orders`. With a shelf life they have
+        `life_left`, as `Rationer.decide` takes it, and with an express source they have `express`.
         """
         calendar, rows = self._run.calendar, []
         for item, result in self._run.results().items():
@@ -77,6 +83,8 @@ class Backtest(ByItem):
                 for name, sent in made["shipments"].items():
                     found = {"on_hand": made["on_hand"][name], "in_transit": made["in_transit"].get(name, [])}
                     moved = transfer_columns(moves, name) if "transfers" in made else {}
+                    found |= {"life_left": made["life_left"].get(name, {})} if "life_left" in made else {}
+                    moved |= {"express": made["express"].get(name, 0.0)} if "express" in made else {}
                     rows.append({**when, "name": name, **found, "quantity": sent, **moved})
         return pd.DataFrame(rows)
 
@@ -103,6 +111,7 @@ class Backtest(ByItem):
             f"Backtest of {self.periods} {word}s, from {calendar.name(calendar.size - self.periods)}",
             text_table(["Policy", f"Cost a {word}", "Service", "Fill rate", "Mean stock"], lines),
         ]
+        parts += filter(None, [waste_and_express_table(self)])
         stores = [row for row in rows if row["policy"] == "orders" and row["periods"]]
         missed = sorted((row for row in stores if row["missed"]), key=lambda row: row["service_level"])
         cells = [
@@ -114,6 +123,24 @@ class Backtest(ByItem):
         parts.append(f"{len(missed):,} of {len(stores):,} stores missed their target by more than chance.")
         parts += filter(None, [accuracy_of(rows), overrides_verdict(override_rows(run))])
         return "\n\n".join(parts)
+
+
+def _further_figures(rows: Sequence[Mapping[str, Any]]) -> list[str]:
+    """Return the names of the figures on waste and express orders that any of the rows has."""
+    return [key for key in WASTE_AND_EXPRESS if any(row.get(key) is not None for row in rows)]
+
+
+def waste_and_express_table(test: Backtest) -> str:
+    """Return a table of each policy's waste and express orders per period, or "" if there can be neither."""
+    word, rows = test._run.calendar.length or "period", test.rows
+    titles = dict(zip(WASTE_AND_EXPRESS, (f"Waste a {word}", "Its cost", f"Express a {word}"), strict=True))
+    if not (keys := _further_figures(rows)):
+        return ""
+    lines = [
+        [policy_title(test, policy), *(money(total[k]) if k == "waste_value" else quantity(total[k], 1) for k in keys)]
+        for policy, total in policy_totals(rows).items()
+    ]
+    return text_table(["Policy", *(titles[key] for key in keys)], lines)
 
 
 def accuracy_of(rows: Sequence[Mapping[str, Any]]) -> str:
@@ -155,7 +182,8 @@ def total_cells(total: Mapping[str, Any]) -> list[str]:
 def policy_totals(rows: Sequence[Mapping[str, Any]]) -> dict[str, dict[str, float | None]]:
     """Return each policy's cost, service level, fill rate and mean stock over all rows without an error.
 
-    Costs and stocks are summed. Service levels are weighted by periods, and fill rates by demand.
+    Service levels are weighted by periods, and fill rates by demand. The rest is summed, as are any figures on waste
+    and express orders.
     """
 
     def weighted(some: list[Mapping[str, Any]], figure: str, weight: str) -> float | None:
@@ -172,6 +200,7 @@ def policy_totals(rows: Sequence[Mapping[str, Any]]) -> dict[str, dict[str, floa
             "service_level": weighted(some, "service_level", "periods"),
             "fill_rate": weighted(some, "fill_rate", "demand"),
             "mean_stock": sum(row["mean_stock"] for row in some),
+            **{key: sum(row[key] or 0.0 for row in some) for key in _further_figures(some)},
         }
         for policy, some in by_policy.items()
     }

@@ -5,6 +5,7 @@ longer horizon, when a projection is asked for.
 """
 
 import zlib
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -42,22 +43,25 @@ _DECIMALS = 9
 
 
 class TodaysOrders(NamedTuple):
-    """Today's quantity for each node, and the transfers, of an item together with those that it replaces."""
+    """Today's shipments, transfers and express orders of an item together with those that it replaces."""
 
     shipments: Mapping[str, float]
     transfers: Sequence[Transfer]
+    express: Mapping[str, float]
     next_orders: Mapping[str, NextOrder]
 
     @classmethod
     def of(cls, family: Iterable[ItemResult]) -> "TodaysOrders":
         """Add up the results of the items that were planned as one."""
-        shipments, transfers, next_orders = dict[str, float](), list[Transfer](), dict[str, NextOrder]()
+        shipments, express = defaultdict[str, float](float), defaultdict[str, float](float)
+        transfers, next_orders = list[Transfer](), dict[str, NextOrder]()
         for result in family:
             transfers += result.transfers
             next_orders.update(result.next_orders)
             for row in result.rows:
-                shipments[row["name"]] = shipments.get(row["name"], 0.0) + row["quantity"]
-        return cls(shipments, transfers, next_orders)
+                shipments[row["name"]] += row["quantity"]
+                express[row["name"]] += row.get("express") or 0.0
+        return cls(dict(shipments), transfers, dict(express), next_orders)
 
 
 class ProjectedTree(NamedTuple):
@@ -189,11 +193,11 @@ class _ProjectionJob(NamedTuple):
 
     def _rollout(self, tree: _Planned) -> Rollout:
         """Return the tree's paths at the start of today."""
-        planned, stocked, (shipments, transfers, next_orders), gains = tree
+        planned, stocked, (shipments, transfers, express, next_orders), gains = tree
         arrays = planned.solution.arrays
         transfers = [move for move in transfers if move.giver in arrays.index]
         limits = Limits(**stocked.lasting_limits(arrays.names))
-        start = Start(planned.rationer, arguments_of(stocked.usable(planned)[0]), shipments, transfers, limits)
+        start = Start(planned.rationer, arguments_of(stocked.usable(planned)[0]), shipments, transfers, express, limits)
         # The seed depends on the names, so that an item's result does not depend on which others are projected.
         key = zlib.crc32(repr((planned.plan.network.item, arrays.names[0])).encode())
         with quietly():  # The plan has issued these notices.

@@ -20,6 +20,8 @@ _FIGURES = (
     *("forecast", "order", "receipts", "stock", "stock_low", "stock_high", "stockout_probability"),
     *("shortage", "waste", "purchase_value", "shipped", "expected_shortage"),
 )
+_FURTHER = ("expected_waste", "waste_value", "express")
+"""The columns that the table gains if any of its items has a shelf life or an express source."""
 _USUAL = {"day": 56, "week": 8, "month": 3, None: 8}
 _LONGEST = {"day": 366, "week": 105, "month": 36, None: 105}
 
@@ -41,30 +43,33 @@ def projection_frame(
     by = next(iter(spans)) if by is None else by
     if by not in list(spans):
         raise InputError(f"this projection cannot be shown by {by!r}. Choose from: {', '.join(spans)}.")
-    labels, blocks = [], [np.zeros((len(_FIGURES), 0))]
-    for item, trees in projector.project(periods, _chosen(projector, items)).items():
-        figures = np.concatenate([_by_span(tree, by, spans[by]) for tree in trees], axis=2)
+    projected = projector.project(periods, _chosen(projector, items))
+    known = {name for trees in projected.values() for tree in trees for name in tree.columns}
+    shown = [*_FIGURES, *(name for name in _FURTHER if name in known)]
+    labels, blocks = [], [np.zeros((len(shown), 0))]
+    for item, trees in projected.items():
+        figures = np.concatenate([_by_span(tree, shown, by, spans[by]) for tree in trees], axis=2)
         names = [name for tree in trees for name in tree.names]
         listed = [row["name"] for row in catalogue.listing.in_file_order(item, [{"name": name} for name in names])]
         labels += [(item or "", name) for name in listed]
         column = {name: j for j, name in enumerate(names)}
-        blocks.append(figures.take([column[name] for name in listed], axis=2).swapaxes(1, 2).reshape(len(_FIGURES), -1))
+        blocks.append(figures.take([column[name] for name in listed], axis=2).swapaxes(1, 2).reshape(len(shown), -1))
     times = (calendar.size + spans[by]).tolist()
     dates = np.array([calendar.date(t) or calendar.first_number + t for t in times])
     item, name = np.array(labels, object).reshape(-1, 2).repeat(len(dates), axis=0).T
     keys = {"item": item, "name": name, "date": np.tile(dates, len(labels))}
-    return pd.DataFrame(keys | dict(zip(_FIGURES, np.hstack(blocks), strict=True)))
+    return pd.DataFrame(keys | dict(zip(shown, np.hstack(blocks), strict=True)))
 
 
-def _by_span(tree: ProjectedTree, by: str, starts: Array) -> Array:
-    """Return the tree's figures by [column, span, node]. Stock is that at a span's end, and flows are totals."""
+def _by_span(tree: ProjectedTree, shown: Sequence[str], by: str, starts: Array) -> Array:
+    """Return the columns `shown` by [column, span, node]. Stock is that at a span's end, and flows are totals."""
     ends = np.append(starts[1:], len(tree.columns["stock"])) - 1
     columns = {
         name: figures[ends] if name.startswith("stock") else np.add.reduceat(figures, starts).round(9)
         for name, figures in tree.columns.items()
     }
     columns["stockout_probability"] = tree.stockout_probability[by]
-    return np.array([columns[name] for name in _FIGURES])
+    return np.array([columns.get(name, 0 * columns["order"]) for name in shown])
 
 
 def _chosen(projector: Projector, items: Iterable[object] | None) -> Sequence[str | None]:

@@ -186,9 +186,7 @@ class _TreeBacktest:
         accounts, on_lanes = self.accounts[policy], decided.on_lanes
         names = accounts.conditions.arrays.names
         freight = np.array([on_lanes[name].cost if name in on_lanes else 0.0 for name in names])
-        accounts.play(
-            np.array([decided.decision.shipments[name] for name in names]), decided.decision.transfers, freight
-        )
+        accounts.play(decided.decision, freight)
 
     def play(self, decided: Decided) -> ItemResult | None:
         """Record and apply the decision of "orders".
@@ -201,9 +199,8 @@ class _TreeBacktest:
         self._forecasts.append(planned.mean_sales[0] * planned.unit)
         self._from_overrides.append(decided.planned.from_overrides[0].copy())
         moves = {(sender, receiver): given for sender, receiver, given in decided.decision.transfers}
-        self._decisions.append(
-            {**decided.stock, "shipments": shipments} | ({"transfers": moves} if arrays.transfers else {})
-        )
+        made = {**decided.stock, "shipments": shipments} | ({"transfers": moves} if arrays.transfers else {})
+        self._decisions.append(made | ({"express": decided.decision.express} if arrays.express else {}))
         self.ship("orders", decided)
         if len(self._decisions) < len(sales):
             return None

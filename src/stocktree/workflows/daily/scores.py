@@ -11,10 +11,11 @@ from stocktree.io.sales.item_sales import Sales
 from stocktree.workflows.daily.accounts import BacktestAccounts
 
 ERRORS = ("forecast_error", "forecast_bias", "naive_error", "naive_bias")
+WASTE_AND_EXPRESS = ("mean_waste", "waste_value", "mean_express")
 
 
 def score_policy(policy: str, accounts: BacktestAccounts, spec: NetworkSpec) -> list[dict[str, Any]]:
-    """Return a row for each node, with the policy's mean cost, service level, fill rate, stock and target.
+    """Return a row for each node, with the policy's mean cost, service level, fill rate, stock, waste and target.
 
     A period with unknown sales counts as having no demand, and is left out of the service level. A node without a
     stated target gets its critical ratio as the target.
@@ -38,6 +39,9 @@ def score_policy(policy: str, accounts: BacktestAccounts, spec: NetworkSpec) -> 
                 "service_level": service,
                 "fill_rate": fill_rate,
                 "mean_stock": float(periods.stock[:, j].clip(min=0).mean()),
+                "mean_waste": float(periods.waste[:, j].mean()) if arrays.shelf_life else None,
+                "waste_value": float(periods.waste_value[:, j].mean()) if arrays.shelf_life else None,
+                "mean_express": float(periods.express[:, j].mean()) if arrays.express else None,
                 "demand": float(np.nansum(sales[:, j])),
                 "periods": counted,
                 "target": target if counted else None,

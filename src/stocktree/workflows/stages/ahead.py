@@ -32,7 +32,8 @@ def building_ahead(planned: TodaysPlan, stock: Mapping[str, Any]) -> TodaysPlan:
     adjustments = policy.adjustments  # Under lost sales they cap an order at about its usual size.
     if adjustments:
         adjustments = adjustments.changed("cap", np.flatnonzero(is_raised.any(axis=0)), np.inf)
-    plan = Plan(solution.revised(replace(policy.shifted(lift), adjustments=adjustments, order_table=None)))
+    raised = replace(policy.shifted(lift), express_level=policy.express_level)  # Nothing is built ahead by express.
+    plan = Plan(solution.revised(replace(raised, adjustments=adjustments, order_table=None)))
     earlier = 0.0 if planned.built_ahead is None else planned.built_ahead
     return planned._replace(plan=plan, rationer=Rationer(plan), built_ahead=earlier + lift)
 
@@ -51,4 +52,6 @@ def _schedule(planned: TodaysPlan, decision: Decision) -> Schedule:
     assert planned.needs is not None
     (rules, row, _, position, uncounted), per_product = reading_of(decision), planned.solution.arrays.supply.per_product
     most = rules.most[row % len(rules.most)] / per_product
-    return Schedule(planned.needs, position / per_product + uncounted.clip(min=0), most)
+    # Stranded stock will serve a later peak, unless it expires.
+    counted = uncounted if planned.solution.arrays.shelf_life else uncounted.clip(min=0)
+    return Schedule(planned.needs, position / per_product + counted, most)

@@ -4,11 +4,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from stocktree._support.parallel.jobs import Outcome, Outcomes
+from stocktree._support.text import money, quantity
 from stocktree.engine.lanes.joint_problem import JointReplenishment
 from stocktree.engine.lanes.lines import Member
 from stocktree.engine.lanes.over_time import LanesOverTime
-from stocktree.engine.lanes.today import STUCK, Loading, inventory_state_of, load_together
+from stocktree.engine.lanes.today import STUCK, ForcedWaste, Loading, inventory_state_of, load_together
 from stocktree.engine.lanes.top_up import top_up_tables
+from stocktree.engine.rationing.checks import LifeLeft
 from stocktree.engine.rationing.rationer import Rationer
 from stocktree.errors import listing
 from stocktree.io.stock.position import Position, ordered_today
@@ -40,6 +42,11 @@ def _joint_problem(trees: Sequence[tuple[Any, TodaysPlan]], sharing: Sharing) ->
     return JointReplenishment(members, sharing.budget, sharing.budget_period)
 
 
+def _lives(trees: Sequence[Decided]) -> list[LifeLeft]:
+    """Return the ages of each tree's stock, as its decision saw them."""
+    return [tree.stock.get("life_left") for tree in trees]
+
+
 class LaneStage:
     """Takes the decisions that each item made alone, and replaces them in `outcomes` by ones that fit the lanes."""
 
@@ -49,6 +56,7 @@ class LaneStage:
         self._stuck: list[str] = []
         self._sharing = sharing
         self._broken: list[str] = []
+        self._waste: list[ForcedWaste] = []
         self._stated, self._bought = spent, 0.0
         self.spent = spent or 0.0
         """The money that has gone before today's new orders, in the current budget period."""
@@ -82,7 +90,8 @@ class LaneStage:
 
         def load(some: Sequence[Decided], spent: float, **options: Any) -> Loading:
             alone, fixed = [tree.decision for tree in some], [tree.fixed for tree in some]
-            return load_together(joint, tables, alone, spent=spent, fixed=fixed, looks_ahead=True, **options)
+            options |= {"spent": spent, "fixed": fixed, "life_left": _lives(some)}
+            return load_together(joint, tables, alone, looks_ahead=True, **options)
 
         trees = net_of_todays_orders(trees, todays, lambda some: load(some, before_today, appraises=False).decisions)
         loading = load(trees, self.spent, by_pyomo=bool(time_limit), time_limit=time_limit, appraises=appraises)
@@ -107,7 +116,8 @@ class LaneStage:
                 top_up_tables(utilisation, reached[route.nodes])
                 for route, utilisation in zip(joint.routes, joint.utilisation, strict=True)
             ]
-            self._settled(trees, load_together(joint, tables, alone, appraises=False, spent=self.spent))
+            loading = load_together(joint, tables, alone, appraises=False, spent=self.spent, life_left=_lives(trees))
+            self._settled(trees, loading)
 
     def report(self) -> None:
         """Issue the notices that concern the lanes as a whole, such as a lane that is blocked, unused or overloaded."""
@@ -123,6 +133,14 @@ class LaneStage:
                 f"the quantities that overrides fix do not keep to {', nor to '.join(self._broken)}. They are ordered "
                 "as they stand. Change them, or agree on an exception.",
                 "question",
+            )
+        for waste in self._waste:
+            notify(
+                "lane-minimum-wastes",
+                f"the minimum of {waste.lane} cannot be reached with goods that will sell in time. About "
+                f"{quantity(waste.quantity)} of {listing(waste.items) if any(waste.items) else 'the units'} that fill "
+                f"the order will expire, at a cost of {money(waste.cost)}. Agree on a lower minimum, or add goods that "
+                "keep to the lane.",
             )
         if failed := [name for name, outcome in self.outcomes.items() if outcome.error]:
             notify(
@@ -176,6 +194,6 @@ class LaneStage:
             self._places(), trees, loading.decisions, loading.lines, loading.ahead, strict=True
         ):
             self.outcomes[name].value[k] = tree._replace(decision=decision, on_lanes=lines, ahead=ahead)
-        self._broken, self._bought = loading.broken, loading.value
+        self._broken, self._bought, self._waste = loading.broken, loading.value, loading.waste
         self._stuck = [f"{load.source} to {load.to}" for load in loading.loads if load.remark == STUCK]
         return loading

@@ -13,6 +13,7 @@ import numpy as np
 
 from stocktree._support.aliases import NodeArray
 from stocktree.engine.ahead.needs import periods_ahead
+from stocktree.engine.prices import express_surcharges, waste_prices
 from stocktree.engine.simulation.simulate import REPORTING
 from stocktree.engine.simulation.steady import SteadyPath
 from stocktree.errors import InputError
@@ -68,6 +69,10 @@ class Measured(NamedTuple):
     """The number of those stores that end a period without a shortage."""
     holding_cost: float
     ordering_cost: float
+    waste_value: float
+    """The price and the `waste_cost` of the units that expire, or NaN without a shelf life."""
+    express_cost: float
+    """What the units from express sources cost beyond the regular price, or NaN without such a source."""
     units_per_cost: float
     """The units of demand that one more unit of cost would save, if a shortage were as likely as not."""
     units_saved: float = 0.0
@@ -168,6 +173,7 @@ def _measure(tree: ForecastTree, traded: TradedItem, level: float, effort: float
     holding = np.average(arrays.holding.mean(axis=0)[stores] / arrays.unit, weights=path.demand + 1e-12)
     # A backorder may be short for several periods, but is unmet only once.
     unmet_share = expected.unmet.sum() / expected.short.sum() if expected.short.sum() > 1e-9 else 1.0
+    by_express = sample.tallies.express @ express_surcharges(arrays)
     return Measured(
         service_level=level,
         vendor=tree.network.root.vendor or "",
@@ -181,6 +187,10 @@ def _measure(tree: ForecastTree, traded: TradedItem, level: float, effort: float
         stores_served=float((1 - expected.chance_short.clip(0, 1))[sells].sum()),
         holding_cost=float((costs.holding + costs.in_transit + costs.echelon)[0] / periods),
         ordering_cost=float((costs.setup + costs.transfers)[0] / periods),
+        waste_value=float(sample.tallies.waste @ waste_prices(arrays) / sample.periods)
+        if arrays.shelf_life
+        else math.nan,
+        express_cost=float(by_express / sample.periods) if arrays.express else math.nan,
         units_per_cost=float(np.clip(unmet_share, 0, 1) / holding),
     )
 

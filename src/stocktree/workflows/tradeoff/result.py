@@ -14,6 +14,7 @@ from stocktree.errors import InputError, choice
 from stocktree.notices import Result
 from stocktree.workflows.daily.run import MOST_SHOWN
 from stocktree.workflows.tradeoff.settings import GROUPS
+from stocktree.workflows.tradeoff.values import FURTHER_COSTS
 
 _SUMS = ("stock_value", "lost_margin", "holding_cost", "ordering_cost", "mean_stock", "demand")
 _FIGURES = ("stock_value", "fill_rate", "cost", "lost_margin", "service_reached", *_SUMS[2:])
@@ -29,6 +30,8 @@ class Tradeoff(Result):
     - `fill_rate` is the share of the `demand` that is met from stock, and `lost_margin` is the margin on the rest,
       whether that is lost or backordered.
     - `cost` is the `holding_cost` plus the `ordering_cost` of setups and transfers. It includes no shortage cost.
+    - If any item has a shelf life, `cost` also includes the `waste_value`, which is the price and the `waste_cost` of
+      what expires. With an express source it includes the `express_cost`, which is paid beyond the regular price.
     - `service_reached` is the share of periods without a shortage, averaged over items and stores. Packs and whole
       units may lift it above the `service_level` that was set, and limits may keep it below.
     - `stock_per_point` is the further stock value for each percentage point of fill rate, from the level before.
@@ -122,11 +125,15 @@ class Tradeoff(Result):
     def saving(self) -> float | None:
         """The share by which the chosen levels lose less margin than one common level with the same stock value.
 
+        Waste and the extra cost of express orders count as lost margin.
+
         It is None without a stock budget, or if no common level has that stock value.
         """
         if self.stock_budget is None:
             return None
-        common, chosen = _totals(self._figures, ["service_level"]).sort_values("stock_value"), self.chosen(None).iloc[0]
+        figures = self._figures.assign(lost_margin=self._figures[["lost_margin", *FURTHER_COSTS]].sum(axis=1))
+        common = _totals(figures, ["service_level"]).sort_values("stock_value")
+        chosen = figures.loc[figures["is_chosen"], ["stock_value", "lost_margin"]].sum()
         # The loss falls about geometrically with the stock.
         logs = np.log(common["lost_margin"].clip(lower=1e-12))
         loss = np.exp(np.interp(chosen["stock_value"], common["stock_value"], logs, left=np.nan, right=np.nan))
@@ -200,11 +207,12 @@ def _keys(by: str | None) -> list[str]:
 
 def _totals(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     """Return the figures added up for each value of the columns `keys`. Without any demand, both shares are 1."""
-    sums = rows.groupby(keys)[[*_SUMS, "unmet", "stores", "stores_served"]].sum()
+    further = [name for name in FURTHER_COSTS if rows[name].notna().any()]
+    sums = rows.groupby(keys)[[*_SUMS, *further, "unmet", "stores", "stores_served"]].sum()
     sums["fill_rate"] = (1 - sums["unmet"] / sums["demand"]).fillna(1.0)
     sums["service_reached"] = (sums["stores_served"] / sums["stores"]).fillna(1.0)
-    sums["cost"] = sums["holding_cost"] + sums["ordering_cost"]
-    return sums[list(_FIGURES)].reset_index()
+    sums["cost"] = sums[["holding_cost", "ordering_cost", *further]].sum(axis=1)
+    return sums[[*_FIGURES, *further]].reset_index()
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:

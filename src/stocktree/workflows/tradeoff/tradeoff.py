@@ -18,7 +18,7 @@ from stocktree.workflows.tradeoff.choice import best_options
 from stocktree.workflows.tradeoff.measure import USUAL_LEVEL, TradedItem, measure_item, traded_item
 from stocktree.workflows.tradeoff.result import Tradeoff
 from stocktree.workflows.tradeoff.settings import TradeoffSettings
-from stocktree.workflows.tradeoff.values import in_money
+from stocktree.workflows.tradeoff.values import FURTHER_COSTS, in_money
 
 _CHOICES = (0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.93, 0.95, 0.97, 0.98, 0.99, 0.995)
 """The levels from which an item's is chosen under a stock budget, besides those that the user compares."""
@@ -34,6 +34,7 @@ def tradeoff(settings: TradeoffSettings) -> Tradeoff:
     and a `budget` for purchases have no effect. Discontinued items are left out.
 
     With a `stock_budget`, each item also gets a level of its own, so that the least margin is lost in all.
+    Waste and the extra cost of express orders count against the margin.
 
     Returns:
         The figures of each level, and the chosen levels. Among several items, a bad one is left out with its error.
@@ -135,10 +136,13 @@ def _best_levels(figures: pd.DataFrame, choices: Sequence[float], budget: float)
     options = best_options(stock, loss, budget)
     cells = range(len(options)), options
     if (loss[cells] == loss.min(axis=1)).all():
+        advice = "For more, add a higher service level."
+        if figures[list(FURTHER_COSTS)].any(axis=None):
+            advice = "An item gets a lower level where waste or express orders would cost more than the margin saved."
         notify(
             "stock-budget-unused",
             f"a stock worth {money(stock[cells].sum())} is enough for service levels of up to "
-            f"{max(levels):g}, so the rest of the stock budget is not used. For more, add a higher service level.",
+            f"{max(levels):g}, so the rest of the stock budget is not used. {advice}",
             "info",
         )
     return {item: levels[option] for item, option in zip(table.index, options, strict=True)}

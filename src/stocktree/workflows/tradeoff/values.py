@@ -5,6 +5,9 @@ import pandas as pd
 from stocktree.errors import listing
 from stocktree.notices import notify
 
+FURTHER_COSTS = ("waste_value", "express_cost")
+"""The costs that only some items have. They come out of the margin that a higher service level saves."""
+
 
 def in_money(figures: pd.DataFrame) -> pd.DataFrame:
     """Return the figures with a `stock_value`, `lost_margin` and `margin_saved`, and issue a notice for any stand-in.
@@ -46,7 +49,7 @@ def in_money(figures: pd.DataFrame) -> pd.DataFrame:
     return figures.assign(
         stock_value=figures["stock_value"].where(bought_for.notna(), figures["mean_stock"] * price),
         lost_margin=figures["unmet"] * margin,
-        margin_saved=figures["units_saved"] * margin,
+        margin_saved=figures["units_saved"] * margin - figures[list(FURTHER_COSTS)].sum(axis=1),
     )
 
 
