@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stocktree.errors import located
+from stocktree.io.items.second_vendor import delivered_price, with_express
 from stocktree.io.networks.conversion import unrounded
+from stocktree.io.networks.express import ExpressOffer
 from stocktree.io.networks.specification import NetworkSpec
 from stocktree.model.node import SHORTAGE_FIELDS, STOCK_LIMITS, Node, inputs_of
 from stocktree.notices import notify
@@ -29,16 +31,22 @@ class Change(NamedTuple):
     """The node to change, or "" for every node to which a field can apply."""
     fields: dict[str, Any]
     binds_purchase_only: bool = False
+    express: Sequence[ExpressOffer] = ()
+    """The sources that could serve as the express source, best first."""
 
 
 def with_changes(spec: NetworkSpec, changes: Sequence[Change]) -> NetworkSpec:
     """Return the network specification with the changes applied. A change for one node overrides one for all."""
     if not changes:
         return spec
-    nodes, stores = {node.name: node for node in spec.nodes}, set(spec.sites.stores)
+    # The express sources are added last, since an item's usual source may be as fast as they are.
+    nodes = {node.name: node.replace(express=None) if node.express else node for node in spec.nodes}
+    stores, offers = set(spec.sites.stores), dict[str, list[ExpressOffer]]()
     supplying = {node.supplier for node in spec.nodes}
     is_assembled, stated = any(node.components for node in spec.nodes), dict(spec.stated_lead_times)
     for change in sorted(changes, key=lambda change: bool(change.node)):
+        if change.express:
+            offers[change.node] = [*change.express, *offers.get(change.node, ())]
         for name in [name for name in nodes if change.node in ("", name)]:
             barred = _barred(change, nodes[name], name in stores, name in supplying, is_assembled)
             if given := {field: value for field, value in change.fields.items() if field not in barred}:
@@ -47,7 +55,8 @@ def with_changes(spec: NetworkSpec, changes: Sequence[Change]) -> NetworkSpec:
                 if "lead_time" in given:
                     stated[name] = unrounded(given["lead_time"])
     _report_unused_terms(changes, nodes, is_assembled)
-    return replace(spec.with_nodes(nodes), stated_lead_times=stated)
+    changed = replace(spec.with_nodes(nodes), stated_lead_times=stated)
+    return with_express(changed, spec, offers) if offers or any(node.express for node in spec.nodes) else changed
 
 
 def _report_unused_terms(changes: Sequence[Change], nodes: dict[str, Node], is_assembled: bool) -> None:
@@ -79,7 +88,7 @@ def _barred(change: Change, node: Node, is_store: bool, supplies: bool, is_assem
     if change.binds_purchase_only and (inputs_of(node) or (is_assembled and not change.node)):
         barred += PURCHASE_TERMS
     if not change.node:
-        barred += () if is_store else SHORTAGE_FIELDS
+        barred += () if is_store else (*SHORTAGE_FIELDS, "newest_first")
         barred += ("setup_cost", "price_breaks", "order_days") if node.supplier else ()
         barred += STOCK_LIMITS if supplies else ("capacity",)
         barred += ("transfer_cost",) if supplies or not node.supplier else ()
@@ -108,6 +117,7 @@ def without_base_price(spec: NetworkSpec) -> tuple[NetworkSpec, dict[str, float]
 
     Every unit sold pays the lowest price anyway. The model saves a unit's cost when a sale is lost, so a lost-sale cost
     stated as a margin could be below the price, and nothing would be bought. Without lost sales, nothing changes.
+    An express source's price falls by as much, and waste costs that much more, since it is never sold.
     """
     if all(node.lost_sale_cost is None for node in spec.nodes):
         return spec, {}
@@ -116,4 +126,12 @@ def without_base_price(spec: NetworkSpec) -> tuple[NetworkSpec, dict[str, float]
         lowest = bases[node.name] = float(min([np.min(node.unit_cost), *(price for _, price in node.price_breaks)]))
         breaks = [(quantity, price - lowest) for quantity, price in node.price_breaks]
         changed[node.name] = node.replace(unit_cost=np.subtract(node.unit_cost, lowest).tolist(), price_breaks=breaks)
-    return spec.with_nodes(changed), bases
+    if not (spec.settings.get("shelf_life") or any(node.express for node in spec.nodes)):
+        return spec.with_nodes(changed), bases
+    before = {node.name: node for node in spec.nodes}
+    unpaid = {name: delivered_price(before, name) - delivered_price(before | changed, name) for name in before}
+    for name, node in (before | changed).items():
+        if node.express:
+            price = max(node.express.unit_cost - unpaid[name], 0.0)
+            changed[name] = node.replace(express=node.express.to_dict() | {"unit_cost": price})
+    return replace(spec.with_nodes(changed), unpaid_prices=unpaid), bases

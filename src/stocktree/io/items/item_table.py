@@ -6,14 +6,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from stocktree.errors import InputError, listing
-from stocktree.io.items.changes import Change
+import numpy as np
+
+from stocktree.errors import InputError, listing, located
+from stocktree.io.items.changes import PURCHASE_TERMS, Change
 from stocktree.io.items.lane_table import unit_of
 from stocktree.io.items.prices import leave_unclear_terms_unread, selling_prices, settle_discount
 from stocktree.io.items.purchase_units import purchase_unit_sizes
 from stocktree.io.items.status import discontinued_since, service_rows
 from stocktree.io.items.terms import figures_by_row
 from stocktree.io.items.validity import Validity
+from stocktree.io.networks.expiry import pop_expiry, strictest
+from stocktree.io.networks.express import ExpressOffer, pop_express
 from stocktree.io.networks.figures import leave_bare_limits_unread
 from stocktree.io.networks.specification import Sites
 from stocktree.io.tables.cases import case_size_field
@@ -22,9 +26,11 @@ from stocktree.io.tables.currencies import Currency, foreign_currencies
 from stocktree.io.tables.keyed import KeyedTable
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.options import ReadOptions
-from stocktree.io.tables.schema import COSTS, ITEMS, TableSchema
+from stocktree.io.tables.schema import COSTS, EXPIRY_FIELDS, ITEMS, TableSchema
 from stocktree.io.tables.sheets import Source
 from stocktree.io.tables.table import InputTable
+from stocktree.model.node import Node
+from stocktree.notices import notify
 
 
 class VendorRow(NamedTuple):
@@ -79,7 +85,7 @@ def preferred(offers: Sequence[VendorRow]) -> VendorRow:
 _TEXTS = (
     *("item", "name", "vendor", "order_days", "status", "active", "discontinued", "replaces", "replaced_by", "like"),
     *("category", "uom", "preferred", "valid_from", "valid_to", "description", "vendor_item"),
-    *("variant", "item_type", "currency", "unit_factor", "tier_to"),
+    *("variant", "item_type", "currency", "unit_factor", "tier_to", "express_vendor", "express_order_days"),
 )
 _MEASURES = ("weight", "volume")
 
@@ -98,6 +104,8 @@ class Entry:
     min_value: float | None = None
     measures: dict[str, float] = field(default_factory=dict)
     """The weight and the volume of one unit, where they are known."""
+    expiry: dict[str, Any] = field(default_factory=dict)
+    """The shelf life and the waste cost, where they are known."""
     description: str = ""
     vendor_item: str = ""
     currencies: dict[str, Currency | None] = field(default_factory=dict)
@@ -149,8 +157,9 @@ class ItemTable:
         )
         self._fields = figures_by_row(table, figures, period, unit_sizes, currencies)
         self._selling_prices = selling_prices(table, self._fields, self._case_size)
-        for fields, days in zip(self._fields, self._texts["order_days"], strict=True):
-            fields |= {"order_days": days} if days else {}
+        for name in ("order_days", "express_order_days", "express_vendor"):
+            for fields, text in zip(self._fields, self._texts[name], strict=True):
+                fields |= {name: text} if text else {}
         self.items, self.units = table.by_item.keys(), {measure: unit_of(table, measure) for measure in _MEASURES}
         self._report_reach(sites)
 
@@ -176,9 +185,10 @@ class ItemTable:
                 offers = (
                     offers if active else [min(offers, key=lambda each: (each.rank, each.vendor, str(each.fields)))]
                 )
-                self._add_terms(entry, node, preferred(offers))
+                first, *others = _by_source(offers)
+                self._add_terms(entry, node, preferred(first), others)
                 continue
-            entry.changes += [Change(self._table.row_name(row), node, self._fields[row]) for row in rows]
+            entry.changes += [_change(entry, self._table.row_name(row), node, dict(self._fields[row])) for row in rows]
             stated = [(name, str(value)) for row in rows for name, value in self._fields[row].items()]
             if len(set(stated)) > len(dict(stated)):
                 self._table.notify(
@@ -193,29 +203,56 @@ class ItemTable:
         rank = (not as_flag(self._texts["preferred"][row]), fields.pop("priority", math.inf))
         return VendorRow(row, self._table.row_name(row), vendor, rank, fields)
 
-    def _add_terms(self, entry: Entry, node: str, offer: VendorRow) -> None:
+    def _add_terms(self, entry: Entry, node: str, offer: VendorRow, others: Sequence[list[VendorRow]]) -> None:
         """Add the chosen vendor's terms at `node`, or at every node if that is "", to `entry`, in place.
 
-        The case size becomes the pack size unless one is given.
+        `others` holds the rows of each other vendor, best first. One of them may become the express source.
         """
         fields = offer.fields
         case_size, currency = fields.get(self._case_size), fields.pop("currency", None)
-        fields.pop("units_per_case", None)
-        if case_size and "pack_size" not in fields:
-            fields["pack_size"] = case_size
+        self._pack_by_the_case(fields)
+        for other in (each for rows in others for each in rows):  # The item's figures may be on any vendor's row.
+            fields |= {key: other.fields[key] for key in EXPIRY_FIELDS if other.fields.get(key) and not fields.get(key)}
         # An ERP's list by location repeats the vendor's terms on each, unless it names the node that supplies it.
         is_internal = self._table.names.knows(offer.vendor) if offer.vendor else bool(node)
         if offer.vendor and not is_internal:
             fields["vendor"] = offer.vendor
         entry.measures |= {measure: fields.pop(measure) for measure in _MEASURES if measure in fields}
         entry.min_value = fields.pop("min_value", entry.min_value)
-        entry.changes.append(Change(offer.place, node, fields, binds_purchase_only=not (node and is_internal)))
+        change = _change(entry, offer.place, node, fields)
+        express = [*change.express, *filter(None, map(self._second_vendor, others))]
+        entry.changes.append(change._replace(binds_purchase_only=not (node and is_internal), express=express))
         entry.case_size = entry.case_size or case_size
         entry.description = entry.description or self._texts["description"][offer.row]
         if not (node and is_internal):
             entry.currencies[node] = currency
             entry.price = entry.price or fields.get("unit_cost")
             entry.vendor_item = entry.vendor_item or self._texts["vendor_item"][offer.row]
+
+    def _pack_by_the_case(self, fields: dict[str, Any]) -> None:
+        """Make the case size in a vendor's `fields` the pack size unless one is given, in place."""
+        if case_size := fields.get(self._case_size):
+            fields.setdefault("pack_size", case_size)
+        fields.pop("units_per_case", None)
+
+    def _second_vendor(self, rows: Sequence[VendorRow]) -> ExpressOffer | None:
+        """Return a vendor that is not preferred as a possible express source, or None if it cannot be one.
+
+        A fault in its rows gets a notice, because the item can be bought without it.
+        """
+        try:
+            row, place, vendor, _, fields = preferred(rows)
+            if self._table.names.knows(vendor):
+                return None
+            self._pack_by_the_case(fields)
+            with located(place):
+                terms = {name: fields[name] for name in PURCHASE_TERMS if name in fields}
+                seller = Node(vendor, holding_cost=0, vendor=vendor, **terms)
+        except InputError as error:
+            notify("second-vendor-unusable", f"{error} Until then {rows[0].vendor!r} gets no express orders.")
+            return None
+        vendor_item = self._texts["vendor_item"][row]
+        return ExpressOffer(place, seller, True, fields.get("min_value"), vendor_item, fields.get("currency"))
 
     def _report_reach(self, sites: Sites) -> None:
         """Issue a notice if a cost table's lead time, minimum or pack size will also apply to shipments to stores."""
@@ -229,6 +266,37 @@ class ItemTable:
                 f"{listing(map(self._table.title, reaching))} applies to the shipments to the stores too. If "
                 "it is a vendor's, add a vendor column, or give the table as --items.",
             )
+
+
+def _by_source(offers: Sequence[VendorRow]) -> list[list[VendorRow]]:
+    """Return the rows from which `preferred` chooses, and then those of each other source that states a lead time.
+
+    The other sources are sorted by rank and then by price. A row of the preferred vendor is another source if it has a
+    lower rank and another lead time, such as air freight beside sea freight.
+    """
+    best = min(offer.rank for offer in offers)
+    usual = [(offer.vendor, offer.fields.get("lead_time")) for offer in offers if offer.rank == best]
+    vendors, first, others = {vendor for vendor, _ in usual}, [], dict[str, list[VendorRow]]()
+    for offer in offers:
+        lead_time = offer.fields.get("lead_time")
+        is_usual = offer.vendor in vendors and (lead_time is None or (offer.vendor, lead_time) in usual)
+        (first if is_usual or not offer.vendor else others.setdefault(offer.vendor, [])).append(offer)
+    timed = [rows for rows in others.values() if any("lead_time" in offer.fields for offer in rows)]
+    return [first, *sorted(timed, key=lambda rows: min(map(_merit, rows)))]
+
+
+def _merit(offer: VendorRow) -> tuple[Any, ...]:
+    """Return the key that sorts vendors by rank, then by price and then by name."""
+    return offer.rank, float(np.mean(offer.fields.get("unit_cost", math.inf))), offer.vendor
+
+
+def _change(entry: Entry, place: str, node: str, fields: dict[str, Any]) -> Change:
+    """Return a row's `fields` as a change of nodes. Any shelf life and waste cost go into `entry` instead, in place."""
+    with located(place):
+        entry.expiry = strictest([entry.expiry, pop_expiry(fields)])
+        express = pop_express(fields)
+        offers = [ExpressOffer(place, Node("express", holding_cost=0, **express))] if express else []
+    return Change(place, node, fields, express=offers)
 
 
 def _extend_to_variants(by_item: dict[str, list[int]], known: Names) -> None:

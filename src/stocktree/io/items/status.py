@@ -1,7 +1,7 @@
 """Deciding whether and where an item is discontinued."""
 
 import datetime
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from stocktree.io.tables.cells import as_flag, is_marked
 from stocktree.io.tables.columns import words_of
 from stocktree.io.tables.keyed import KeyedTable
 from stocktree.io.tables.labels import Vocabulary, label_answers
-from stocktree.model.node import inputs_of
+from stocktree.model.node import Node, inputs_of
 
 DISCONTINUED = r"discontinu|obsolete|end of life|\beol\b|phas\w* ?out|de ?list|retired|do not (re ?)?(order|buy)"
 _STATUSES = Vocabulary(
@@ -101,3 +101,15 @@ def run_out(spec: NetworkSpec, discontinued_at: Collection[str], selling: Collec
         else:
             found.not_sent.update(name for name in tree.sites.stores if name in discontinued_at)
     return found
+
+
+def without_express(nodes: Sequence[Node], closed: Collection[str], ended: RunOut) -> list[str]:
+    """Return the nodes whose express source must not be used, because the item has ended there or they are `closed`."""
+    supplier, stopped = {node.name: next(iter(inputs_of(node)), ("",))[0] for node in nodes}, []
+    for node in (node for node in nodes if node.express):
+        buyer = node.name
+        while supplier.get(buyer):
+            buyer = supplier[buyer]
+        if node.name in closed or node.name in ended.not_sent or buyer in ended.not_bought:
+            stopped.append(node.name)
+    return stopped

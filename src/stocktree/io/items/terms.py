@@ -9,6 +9,7 @@ import numpy as np
 from stocktree._support.aliases import Array
 from stocktree.errors import InputError, listing
 from stocktree.io.networks.conversion import Converter, Figure, periods_in
+from stocktree.io.networks.expiry import ask_about_bare_duration
 from stocktree.io.networks.figures import row_figures
 from stocktree.io.tables.cases import CASE, case_size_field, unit_in_header, units_by_row
 from stocktree.io.tables.columns import words_of
@@ -23,6 +24,9 @@ _BY_THE_CASE = {
     "tier_from": 1,
     "unit_cost": -1,
     "price_breaks": (1, -1),
+    "express_min_shipment": 1,
+    "express_max_shipment": 1,
+    "express_unit_cost": -1,
 }
 """The power of the case size by which each field is multiplied to convert it from cases to units."""
 _UNSET_AT_ZERO = (
@@ -44,17 +48,8 @@ def figures_by_row(
     converter, rows, faults = Converter(period), [], table.faults
     vendors = _VendorsFigures(table, unit_sizes) if "units_per_case" in table.schema.fields else None
     stated = row_figures(table, fields, faults)
-    bare = (row for row in stated if "lead_time" in row and not row["lead_time"].measure.time)
-    if vendors and period in ("week", "month") and next(bare, None):
-        title = table.title("lead_time")
-        c = table.fields["lead_time"]
-        units = (f"lead_time ({unit}s)" for unit in ("day", period))
-        table.ask(
-            "lead-time-without-unit",
-            f"{title!r} has no unit, so it counts in {period}s. If it is days, head it '{title} (days)'.",
-            [table.field_answer(c, field) for field in units],
-            c=c,
-        )
+    for field in ("lead_time", "express_lead_time", "shelf_life") if vendors else ("shelf_life",):
+        ask_about_bare_duration(table, field, stated, period)
     for row, figures in enumerate(stated):
         try:
             figures = vendors.in_units(row, figures) if vendors else figures
@@ -127,7 +122,7 @@ class _VendorsFigures:
             if size is not None:
                 figures[field] = _scaled(figure, size, _BY_THE_CASE[field])
                 self.converted.add(figure.title)
-        for field, power in (("unit_cost", -1), ("price_breaks", (0, -1))):
+        for field, power in (("unit_cost", -1), ("express_unit_cost", -1), ("price_breaks", (0, -1))):
             if per and field in figures:
                 figures[field] = _scaled(figures[field], per, power)
         return figures
@@ -144,6 +139,8 @@ def _at_net_prices(figures: dict[str, Figure], currency: Currency | None) -> dic
         ("price_breaks", net, (0, 1)),
         ("setup_cost", rate, 1),
         ("min_value", rate, 1),
+        ("express_unit_cost", rate, 1),
+        ("express_setup_cost", rate, 1),
     ):
         if field in figures and factor != 1:
             figures[field] = _scaled(figures[field], figures[field]._replace(value=factor), power)

@@ -10,11 +10,11 @@ from stocktree.errors import InputError
 from stocktree.io.tables.measures import Measure
 from stocktree.notices import notify
 
-DURATIONS = ("lead_time", "lead_time_sd", "review_period")
+DURATIONS = ("lead_time", "lead_time_sd", "review_period", "express_lead_time", "shelf_life")
 _RATES = dict.fromkeys(("holding_cost", "backorder_cost", "demand", "demand_mean", "loss", "capacity"), 1.0)
 """The fields that are rates, each with the power of the period's length to which it is proportional."""
 _RATES["demand_sd"] = 0.5
-_SHARES = ("service_level", "fill_rate")
+_SHARES = ("service_level", "fill_rate", "newest_first")
 _DAYS = {"hour": 1 / 24, "day": 1, "working day": 7 / 5, "week": 7}
 _A_YEAR = {"hour": 8760, "day": 365, "working day": 260, "week": 52, "month": 12, "quarter": 4, "year": 1}
 
@@ -55,6 +55,7 @@ def implied_period(rows: Iterable[dict[str, Figure]]) -> str | None:
     Durations in days alone imply nothing, since lead times are usually given in days whatever the period is.
     """
     units = {(field, time) for row in rows for field, figure in row.items() if (time := _time_of(field, figure))}
+    units = {(field, time) for field, time in units if field != "shelf_life"}
     times = {time for _, time in units} - {"year"}
     has_rate = any(field in _RATES and time != "year" for field, time in units)
     return times.pop() if times in ({"week"}, {"month"}) or (times == {"day"} and has_rate) else None
@@ -113,6 +114,8 @@ class Converter:
             return figure.value
         if field == "lead_time_sd":
             return float(value) * ratio
+        if field == "shelf_life":
+            return self._rounded_down(figure, time, float(value) * ratio)
         if field in DURATIONS:
             return self._rounded_up(field, figure, time, float(value) * ratio)
         if percent and not np.any(unit_cost):
@@ -125,6 +128,23 @@ class Converter:
             note = f"{figure.title!r} of {given} a {time} is {converted.flat[0]:.4g} a {self._period}"
             self._notes.setdefault(field, note)
         return converted.tolist()
+
+    def _rounded_down(self, figure: Figure, time: str, periods: float) -> float:
+        """Return a shelf life of `periods` in whole periods, and note the conversion from the unit `time`.
+
+        Raise InputError if the goods do not last one period.
+        """
+        # The factor 1.02 lets 30 days count as one month.
+        whole = math.floor(periods * (1.02 if self._period == "month" and time in _DAYS else 1) + 1e-9)
+        if whole == 0 < periods:
+            raise InputError(
+                f"{figure.cell()}: the goods last less than a {self._period}, which is the length of a period. Plan "
+                "this item with a shorter --period."
+            )
+        if time != self._period and whole > 0:
+            note = f"{figure.title!r} of {figure.value:g} {time}s is {whole} {self._period}{'s' * (whole > 1)}"
+            self._notes.setdefault("shelf_life", note + ", rounded down" * (whole < periods - 1e-9))
+        return whole
 
     def _rounded_up(self, field: str, figure: Figure, time: str, periods: float) -> float:
         """Return the duration `periods` rounded up to whole periods, and note the conversion from the unit `time`.

@@ -2,11 +2,12 @@
 
 import dataclasses
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from stocktree._support.aliases import Array
-from stocktree.model.node import Node
+from stocktree.model.node import Node, express_source
 
 LIMITS = ("max_shipment", "capacity")
 _COSTS = ("holding_cost", "unit_cost", "backorder_cost", "lost_sale_cost")
@@ -28,11 +29,14 @@ class Dating:
     """The period of a list's first entry, counted from the first period of the history."""
     repeats: bool = False
     closed: Mapping[str, frozenset[int]] = dataclasses.field(default_factory=dict)
-    """By node, the periods in which its vendor takes no orders, counted from the first period of the history."""
+    """The periods in which a vendor takes no orders, counted from the first period of the history. The keys are the
+    names of `sources_of` each node."""
 
     def node_from(self, node: Node, today: int, periods: int, more: int = 0) -> Node:
         """Return the node with its lists cut to `periods` periods from `today`, plus `more` copies of the last."""
-        changes = {}
+        changes: dict[str, Any] = {}
+        if node.express and (source := self.node_from(express_source(node), today, periods, more)).max_shipment:
+            changes["express"] = node.express.to_dict() | {"max_shipment": source.max_shipment}
         for field, listed in self._lists(node, today).items():
             values = self._values(node, field, listed, today, periods)
             # The last period goes on for ever, so it must not be a holiday, nor the lowest limit of a pattern.
@@ -47,7 +51,8 @@ class Dating:
         The horizon reaches `usual` periods past each change of a limit that comes soon, and past the end of a holiday.
         """
         last_change, soon = 0, usual + _LOOK_AHEAD
-        lists = [(node, *pair) for node in nodes for pair in self._lists(node, today).items() if pair[0] in LIMITS]
+        sources = [source for node in nodes for source in sources_of(node)]
+        lists = [(node, *pair) for node in sources for pair in self._lists(node, today).items() if pair[0] in LIMITS]
         for node, field, listed in lists:
             closing = max(self.closed.get(node.name, ()), default=today) - today
             values = self._values(node, field, listed, today, soon + len(listed) + max(closing, 0))
@@ -73,6 +78,11 @@ class Dating:
         return np.where(np.isin(today + np.arange(periods), list(closed)), 0.0, values)
 
 
+def sources_of(node: Node) -> list[Node]:
+    """Return the node, followed by a node that stands for its express source if it has one."""
+    return [node, express_source(node)] if node.express else [node]
+
+
 def lists_of(node: Node) -> dict[str, tuple[float, ...]]:
     """Return the node's limits and costs that are listed by period, keyed by field name."""
     return {field: value for field in (*LIMITS, *_COSTS) if isinstance(value := getattr(node, field), tuple)}
@@ -80,5 +90,9 @@ def lists_of(node: Node) -> dict[str, tuple[float, ...]]:
 
 def undated(node: Node) -> Node:
     """Return the node with each list by period reduced to one value: a limit's loosest, and a cost's mean."""
-    changes = {field: max(each) if field in LIMITS else sum(each) / len(each) for field, each in lists_of(node).items()}
-    return node.replace(**changes) if changes else node  # type: ignore[arg-type]
+    changes: dict[str, Any] = {
+        field: max(each) if field in LIMITS else sum(each) / len(each) for field, each in lists_of(node).items()
+    }
+    if node.express and isinstance(node.express.max_shipment, tuple):
+        changes["express"] = node.express.to_dict() | {"max_shipment": max(node.express.max_shipment)}
+    return node.replace(**changes) if changes else node

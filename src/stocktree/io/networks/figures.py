@@ -33,9 +33,12 @@ def row_figures(table: InputTable, fields: list[str], faults: RowFaults | None =
         general, cell_units = table.measure(c), {text: split_cell(text)[1] for text in table.texts(c).labels}
         for row, (number, text) in enumerate(zip(values.tolist(), table.text_list(field), strict=True)):
             try:
-                if field in ("lead_time", "lead_time_sd") and text and lead_time_units[row]:
+                takes_row_unit = field in ("lead_time", "lead_time_sd") or (
+                    field == "express_lead_time" and not table.measure(c).time
+                )
+                if takes_row_unit and text and lead_time_units[row]:
                     general = _unit_of_time(table, row, lead_time_units[row])
-                elif field in ("lead_time", "lead_time_sd"):
+                elif takes_row_unit:
                     general = table.measure(c) if "lead_time_unit" in table.fields else general
                 if text in compound:
                     value = _compound_value(text, table, row, field)

@@ -10,6 +10,8 @@ import numpy as np
 from stocktree._support import checks as check
 from stocktree.errors import InputError, listing, located, suggestion
 from stocktree.io.networks.conversion import Converter, implied_period, unrounded
+from stocktree.io.networks.expiry import ask_about_bare_duration, pop_expiry, strictest
+from stocktree.io.networks.express import pop_express
 from stocktree.io.networks.figures import leave_bare_limits_unread, row_figures
 from stocktree.io.networks.specification import NetworkSpec, Sites, expected_stores
 from stocktree.io.tables.cells import BLANKS
@@ -23,7 +25,8 @@ from stocktree.model.node import SHORTAGE_FIELDS, Node
 from stocktree.notices import notify
 
 _PARAMETERS = {"demand_mean": "mean", "demand_sd": "sd", "demand_low": "low", "demand_high": "high"}
-_TEXT_FIELDS = ("name", "supplier", "distribution", "order_days", "vendor", "item")
+_TEXT_TERMS = ("order_days", "vendor", "express_order_days", "express_vendor")
+_TEXT_FIELDS = ("name", "supplier", "distribution", "item", *_TEXT_TERMS)
 
 
 class NodeTable:
@@ -89,7 +92,7 @@ class NodeTable:
             message = f"{table.place}: its figures count in {period}s, so a period is taken to be a {period}."
             answers = [f'period = "{period}"']
             notify("period-inferred", f"{message} Otherwise give --period.", table=table.place, answers=answers)
-        converter, nodes, waiting, stated = Converter(period), [], {}, {}
+        converter, nodes, waiting, stated, expiry = Converter(period), [], {}, {}, []
         guessed: dict[str, list[str]] = {"poisson": [], "certain": []}
         row_of = {self._names[row]: row for row in rows}
         for row in rows:
@@ -99,7 +102,7 @@ class NodeTable:
             fields = converter.row(self._rows[row], self._unit_cost(row, row_of, price))
             stated[name] = unrounded(fields.get("lead_time"))
             family = "" if text.lower() in BLANKS else "_".join(re.split(r"[ -]+", text.lower()))
-            for field in ("order_days", "vendor"):
+            for field in _TEXT_TERMS:
                 if self._texts[field][row].lower() not in BLANKS:
                     fields[field] = self._texts[field][row]
             if name in self._components:
@@ -109,14 +112,16 @@ class NodeTable:
                     guessed[guess].append(name)
                 if family and "demand" not in fields:
                     waiting[name] = family
-                nodes.append(Node(name, self._suppliers[row], **fields))
+                expiry.append(pop_expiry(fields))
+                express = pop_express(fields)
+                nodes.append(Node(name, self._suppliers[row], express=express, **fields))
         if rows and not self._has_reported:  # Otherwise every item would repeat these notices.
             self._has_reported = True
             converter.report(table.place)
             _report_guesses(table.place, guessed)
-        return NetworkSpec(
-            table.place, tuple(nodes), {"period": period} if period else {}, waiting, stated_lead_times=stated
-        )
+            ask_about_bare_duration(table, "shelf_life", self._rows, period)
+        settings = strictest(expiry) | ({"period": period} if period else {})
+        return NetworkSpec(table.place, tuple(nodes), settings, waiting, stated_lead_times=stated)
 
     def _holds_in_percent(self, row: int) -> bool:
         """Return whether the row gives its holding cost as a percentage."""

@@ -14,6 +14,7 @@ from stocktree._support import checks as check
 from stocktree._support.aliases import PathLike
 from stocktree.errors import InputError, listing, located
 from stocktree.io.networks.dated import Dating
+from stocktree.io.networks.express import ExpressOffer
 from stocktree.io.tables.decoding import decode, read_bytes
 from stocktree.model.catalogue import Catalogue
 from stocktree.model.joint_demand import JointDemand
@@ -56,6 +57,10 @@ class NetworkSpec:
     horizon."""
     stated_lead_times: Mapping[str, float | None] = field(default_factory=dict)
     """By node name, the lead time in periods before it was rounded up, where a table gave it with a unit of time."""
+    express_offers: Mapping[str, ExpressOffer] = field(default_factory=dict)
+    """By node name, the express source on its stated terms, where an item's terms have been applied."""
+    unpaid_prices: Mapping[str, float] = field(default_factory=dict)
+    """By node name, the part of a unit's price that the unit costs leave out, and that waste loses all the same."""
 
     @classmethod
     def of(cls, network: Network) -> "NetworkSpec":
@@ -122,8 +127,12 @@ class NetworkSpec:
 
     def network(self) -> Network:
         """Build and validate the `Network`, and issue a notice for leaf nodes that have no demand."""
+        settings = dict(self.settings)
+        if settings.get("shelf_life") and self.unpaid_prices:
+            price = max(self.unpaid_prices[node.name] for node in self.nodes)
+            settings["waste_cost"] = settings.get("waste_cost", 0.0) + price
         with located(self.place):
-            network = Network(self.nodes, **self.settings)
+            network = Network(self.nodes, **settings)
         joint = set(network.joint_demand.nodes if network.joint_demand else ())
         idle = [n.name for n in network if not (n.demand or n.name in joint or network.children(n.name))]
         if idle:

@@ -7,6 +7,7 @@ import numpy as np
 
 from stocktree._support.aliases import Array, NodeArray, PeriodNodeArray
 from stocktree.engine.rationing.order_days import OrderDays
+from stocktree.io.stock.ages import with_ages
 from stocktree.io.stock.position import Position
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.ordering import rounded_down
@@ -14,6 +15,21 @@ from stocktree.model.units import to_quantity, whole_units
 
 _FARTHEST = 3660
 """The life in periods from which a lot never expires. Systems write the year 9999 for such lots."""
+
+
+def usable_stock(
+    positions: Mapping[str, Position], arrays: NetworkArrays, demand: PeriodNodeArray, levels: NodeArray, row: int = 0
+) -> tuple[dict[str, Position], dict[str, float]]:
+    """Return the positions to decide from, and the units by node that were left out because they will expire.
+
+    With a shelf life the engine allows for expiry, so the positions get their ages instead. Only components, to which
+    the shelf life does not apply, are then treated by `without_expiring`, which describes the arguments.
+    """
+    if arrays.shelf_life is None:
+        return without_expiring(positions, arrays, demand, levels, row)
+    aged = with_ages(positions, arrays, demand, row)
+    undated = {name: aged[name]._replace(perishable=[]) for name in arrays.names[arrays.supply.product :]}
+    return without_expiring(aged | undated, arrays, demand, levels, row)
 
 
 def without_expiring(

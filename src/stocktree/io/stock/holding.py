@@ -23,6 +23,7 @@ class Due(NamedTuple):
     """The periods until arrival if there is no date. With a date, 1 means on that date and 2 a period later."""
     placed: datetime.date | None = None
     """The day on which the order was placed, if a table says."""
+    vendor: str = ""
 
 
 @dataclass

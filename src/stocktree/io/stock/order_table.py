@@ -25,6 +25,7 @@ from stocktree.io.tables.table import NOT_NEEDED, InputTable
 _PLACED = re.compile(r"^date$|order|\b(po|so)\b|creat|placed|document|posting|issue|modif|updat|cancel")
 """Words in the header of a date that is not the due date, such as the day on which the order was placed."""
 _ORDER_DATE = re.compile(r"(order|po|purchase order) date|date (ordered|placed)|(ordered|placed) on")
+_VENDOR = re.compile(r"(vendor|supplier)( (name|no|id|code|number))?")
 _OF_NO_USE = re.compile(
     r"^(vendor|supplier|customer)( (name|no|id|code|number|item))?$"
     r"|price|cost|value|amount|currency|^packs$|^pack size$|^order date$|^question$"
@@ -59,6 +60,7 @@ class OrderTable:
         dated = [c for c in table.other_columns if table.summaries[c].holds_dates and schema is OPEN_ORDERS]
         placed = [c for c in dated if _ORDER_DATE.fullmatch(words_of(table.header[c]))][:1]
         table.set_aside(placed, "the day on which the order was placed")
+        vendors = [c for c in table.other_columns if _VENDOR.fullmatch(words_of(table.header[c]))][:1]
         table.set_aside([c for c in table.other_columns if _OF_NO_USE.search(words_of(table.header[c]))], NOT_NEEDED)
         quantities = [table.fields["quantity"], *self._taken_off]
         convert_to_stock_units(table, quantities, np.isin(table.text_list("uom"), list(stock_units)))
@@ -71,6 +73,9 @@ class OrderTable:
         for c in placed:
             table.fields["placed"] = c
             self._placed = table.dates("placed")
+        self._vendors = [""] * table.size
+        for codes, labels in map(table.texts, vendors):
+            self._vendors = labels[codes].tolist()
 
     def _read_marks(self, table: InputTable) -> list[int]:
         """Return the received and cancelled columns whose quantities must be subtracted from the quantity ordered.
@@ -124,4 +129,6 @@ class OrderTable:
             if ordered is None:
                 raise InputError(f"{table.order_name(row)}: the quantity is empty. Fill it in, or remove the row.")
             left = table.still_due(row, ordered, self._taken_off, case_size)
-        return Due(left, table.due[row], partial(table.order_name, row), placed=self._placed[row])
+        return Due(
+            left, table.due[row], partial(table.order_name, row), placed=self._placed[row], vendor=self._vendors[row]
+        )

@@ -1,7 +1,8 @@
 """Turning what the tables list into today's position: net stock, arrivals by period and known demand."""
 
 import datetime
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from stocktree._support.checks import MAX_LEAD_TIME
@@ -56,11 +57,19 @@ class Position(NamedTuple):
     """The other open orders that have an order date or a due date: the periods since each, and its units."""
     limited_by: str = ""
     """The reason why the `max_shipment` in `limits` is lower than the tables state, such as "expiry"."""
+    life_left: Mapping[int, float] | None = None
+    """With a shelf life, the stock on hand by the whole periods in which it can still be sold."""
+    expressed_today: float = 0.0
+    """The part of `in_transit` that is known to be an express order of today."""
 
     def lasting(self, periods: float) -> float:
         """Return the stock on hand that can still be sold after `periods` periods. What is owed takes the oldest."""
         short_lived = sum(quantity for life, quantity in self.perishable if life <= periods + 1e-9)
         return max(self.on_hand - max(short_lived - self.owed, 0.0), 0.0)
+
+    def with_lots_trimmed(self) -> "Position":
+        """Return the position with only the newest units in `life_left`, so that they add up to at most `on_hand`."""
+        return self._replace(life_left=self.life_left and newest_units(self.life_left.items(), self.on_hand))
 
     def without_oldest(self, units: float) -> "Position":
         """Return the position with this many units fewer, which are taken from the lots that expire first."""
@@ -69,6 +78,17 @@ class Position(NamedTuple):
             lots.append((life, max(quantity - left, 0.0)))
             left = max(left - quantity, 0.0)
         return self._replace(on_hand=self.on_hand - units, perishable=lots)
+
+
+def newest_units(lots: Iterable[tuple[float, float]], on_hand: float) -> dict[int, float]:
+    """Return the newest `on_hand` units of lots, each a life and a quantity, by their life in whole periods."""
+    by_life: dict[int, float] = {}
+    for life, units in sorted(lots, reverse=True):
+        if (kept := min(units, on_hand)) > 0:
+            periods = max(math.floor(life + 0.5), 1)
+            by_life[periods] = by_life.get(periods, 0.0) + kept
+            on_hand -= kept
+    return by_life
 
 
 def positions_of(
@@ -92,10 +112,16 @@ def arguments_of(positions: dict[str, Position]) -> dict[str, Any]:
     arguments = {
         "on_hand": {name: state.on_hand for name, state in positions.items()},
         "in_transit": {name: state.in_transit for name, state in positions.items() if state.in_transit is not None},
+        "life_left": {name: state.life_left for name, state in positions.items() if state.life_left is not None},
     }
     for field in SHIPMENT_LIMITS:
         arguments[field] = {name: state.limits[field] for name, state in positions.items() if field in state.limits}
     return {field: by_name for field, by_name in arguments.items() if by_name}
+
+
+def closed_nodes(positions: Mapping[str, Position]) -> list[str]:
+    """Return the nodes that must get nothing, because the stock table gives them a maximum shipment of 0."""
+    return [name for name, at in positions.items() if at.limits.get("max_shipment") == 0 and not at.limited_by]
 
 
 def ordered_today(positions: Mapping[str, Position]) -> dict[str, float]:
@@ -124,6 +150,12 @@ def _position(holding: Holding, node: Node, dates: Dates, stated_lead_time: floa
 
     arriving = [due for due in holding.in_transit + holding.on_order if _counts(due, node, dates)]
     arriving = [_as_planned(due, node, dates, stated_lead_time) for due in arriving]
+    if node.express and usual_lead_time(node) > 2 and any(due.quantity and not due.date for due in holding.on_order):
+        notify(
+            "express-needs-due-dates",
+            f"open orders of {node.name!r} have no due date, so they are taken to arrive next, and a shortage that an "
+            "express order could prevent may be missed. Give their due dates.",
+        )
     wanted = [due for due in holding.customer_orders if _counts(due, node, dates)]
     # A customer order without a date counts like reserved stock, and an overdue one like a backorder.
     is_owed = [not (due.date and dates.day) or due.date < dates.day for due in wanted]
@@ -143,6 +175,7 @@ def _position(holding: Holding, node: Node, dates: Dates, stated_lead_time: floa
             for due in arriving
             if (age := _age(due, node, dates)) is not None and age >= 0 and not _was_ordered_today(due, node, dates)
         ],
+        expressed_today=sum(due.quantity for due in arriving if _was_expressed_today(due, node, dates)),
     )
 
 
@@ -176,6 +209,21 @@ def _age_by_due_date(due: Due, node: Node, dates: Dates) -> int | None:
 def _was_ordered_today(due: Due, node: Node, dates: Dates) -> bool:
     """Return whether the goods are known to be due a whole lead time from now, and have no earlier order date."""
     return _age_by_due_date(due, node, dates) == 0 == _age(due, node, dates)
+
+
+def _was_expressed_today(due: Due, node: Node, dates: Dates) -> bool:
+    """Return whether goods are due when today's express order would be, and their order date or vendor says it is one.
+
+    The due date alone does not tell them from an earlier order to the usual source.
+    """
+    if node.express is None or not due.date or dates.wait(due) != node.express.lead_time:
+        return False
+    if due.placed:
+        return _age(due, node, dates) == 0
+    return (
+        bool(due.vendor)
+        and due.vendor.casefold() == (node.express.vendor or "").casefold() != (node.vendor or "").casefold()
+    )
 
 
 def _counts(due: Due, node: Node, dates: Dates) -> bool:

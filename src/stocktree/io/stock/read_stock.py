@@ -7,10 +7,10 @@ import numpy as np
 
 from stocktree.errors import InputError, listing
 from stocktree.io.calendars.today import current_date
-from stocktree.io.items.status import run_out
+from stocktree.io.items.status import run_out, without_express
 from stocktree.io.networks.specification import NetworkSpec
-from stocktree.io.stock.expiry import without_expiring
-from stocktree.io.stock.position import Dates, arguments_of, positions_of
+from stocktree.io.stock.expiry import usable_stock
+from stocktree.io.stock.position import Dates, arguments_of, closed_nodes, positions_of
 from stocktree.io.stock.stockroom import Stockroom
 from stocktree.io.tables.cells import as_text
 from stocktree.io.tables.names import Names
@@ -100,15 +100,15 @@ def stock_for(room: Stockroom, network: Network, item: str | None, today: dateti
     spec = NetworkSpec.of(network)
     room.add_orders(holdings, item, None, spec)
     positions = positions_of(holdings, network.nodes, Dates(network.period, today, today))
-    if any(position.perishable for position in positions.values()):
+    if network.shelf_life or any(position.perishable for position in positions.values()):
         arrays = rough_arrays(network)
         row = arrays.time.row(today) if today and network.start else 0
         demand = arrays.own_mean_demand[arrays.time.rows(row + arrays.periods)[row:]] * arrays.unit
-        positions = without_expiring(positions, arrays, demand, np.full(arrays.size, np.inf), row)[0]
+        positions = usable_stock(positions, arrays, demand, np.full(arrays.size, np.inf), row)[0]
     for node in network:
         position = positions[node.name]
         soon = position.known_demand[: longest_lead_time(node) + 1]
-        positions[node.name] = position._replace(on_hand=position.on_hand - sum(soon))
+        positions[node.name] = position._replace(on_hand=position.on_hand - sum(soon)).with_lots_trimmed()
     ended = run_out(spec, [name for name, holding in holdings.items() if holding.is_discontinued], spec.sites.stores)
     for name in sorted(ended.not_bought | ended.not_sent):
         notify(
@@ -124,4 +124,7 @@ def stock_for(room: Stockroom, network: Network, item: str | None, today: dateti
             "Put them in its network.",
             table=room.place,
         )
-    return arguments_of(positions)
+    arguments = arguments_of(positions)
+    if blocked := without_express(network.nodes, closed_nodes(positions), ended):
+        arguments["max_express"] = dict.fromkeys(blocked, 0.0)
+    return arguments

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from stocktree.io.tables.headers import FURTHER_SYNONYMS, SYNONYMS, HeaderVocabulary, header_vocabulary
+from stocktree.model.express import EXPRESS_FIELDS
 from stocktree.model.node import NODE_FIELDS, RULE_FIELDS, SHORTAGE_FIELDS
 
 
@@ -76,6 +77,25 @@ def _usual(*fields: str) -> dict[str, str]:
 SHIPMENT_LIMITS = ("pack_size", "min_shipment", "max_shipment", "capacity")
 """The ordering rules that a stock table may set for today's shipment."""
 
+EXPRESS_COLUMNS = tuple(f"express_{field}" for field in EXPRESS_FIELDS)
+"""The columns in which a table gives the fields of a node's express source."""
+EXPIRY_FIELDS = ("shelf_life", "waste_cost")
+"""The settings of a network that a table gives in its rows."""
+
+_EXPIRY = {
+    "shelf_life": "total_shelf_life shelf_life_period product_life storage_life haltbarkeit",
+    "waste_cost": "disposal_cost cost_of_waste wastage_cost outdating_cost",
+    "newest_first": "",
+}
+_EXPRESS = _usual(*EXPRESS_COLUMNS) | {
+    "express_lead_time": "express_lead express_lt expedited_lead_time rush_lead_time emergency_lead_time",
+    "express_unit_cost": "express_price express_unit_price express_purchase_price expedited_unit_cost",
+    "express_setup_cost": "express_order_cost express_fixed_cost",
+    "express_pack_size": "express_pack express_order_multiple",
+    "express_min_shipment": "express_moq express_min_order express_minimum_order",
+    "express_max_shipment": "express_max_order express_maximum_order",
+    "express_vendor": "express_supplier",
+}
 _VENDOR = (
     "preferred_vendor primary_vendor default_vendor main_vendor supplier vendor_name supplier_name preferred_supplier "
     "primary_supplier default_supplier main_supplier vendor_no vendor_code vendor_id vendor_number supplier_no "
@@ -111,6 +131,8 @@ _ITEM_FIELDS = {
     "item_type": "type article_type sku_type",
     **_STOCK_LIMITS,
     **_usual(*RULE_FIELDS),
+    **_EXPIRY,
+    **_EXPRESS,
     "vendor": _VENDOR,
     "status": "item_status product_status lifecycle_status lifecycle sku_status article_status",
     "active": "is_active enabled",
@@ -158,8 +180,9 @@ _BY_ITEM_AND_NODE = Keys(item="item", node="name")
 NETWORK = TableSchema(
     "network",
     sheets=("network", "nodes", "locations", "sites"),
-    headers=_usual(*NODE_FIELDS, "demand_mean", "demand_sd", "demand_low", "demand_high", "distribution")
-    | {**_STOCK_LIMITS, "vendor": "vendor_name", "lead_time_unit": _LEAD_TIME_UNIT},
+    headers=_usual(*(field for field in NODE_FIELDS if field != "express"))
+    | _usual("demand_mean", "demand_sd", "demand_low", "demand_high", "distribution")
+    | {**_STOCK_LIMITS, **_EXPIRY, **_EXPRESS, "vendor": "vendor_name", "lead_time_unit": _LEAD_TIME_UNIT},
     keys=_BY_ITEM_AND_NODE,
     required=("name", "lead_time", "holding_cost"),
 )
@@ -377,6 +400,7 @@ _DESCRIPTIONS = {
     "due": "the due date",
     "as_of": "the date of the stock",
     "expiry": "the expiry date",
+    "newest_first": "the share of customers who take the newest unit",
     "in_stock": "the stock, where 0 means sold out",
     "movement": "the type of transaction",
     "discontinued": "a mark on what is no longer bought",

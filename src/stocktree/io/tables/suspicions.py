@@ -53,7 +53,13 @@ SUSPICIONS = (
         ("unit_factor", "units_per_case"),
         cells="factors",
     ),
-    Suspicion(r"shelf life", "a shelf life, for which stocktree does not plan", (), ("items",), is_strong=True),
+    Suspicion(r"shelf ?life|expir|best before|use by", "a shelf life", ("shelf_life",), (), "numbers", is_strong=True),
+    Suspicion(
+        r"express|expedit|\brush\b",
+        "an express source, which needs the columns express_lead_time and express_unit_cost",
+        ("express_lead_time", "express_unit_cost"),
+        is_strong=True,
+    ),
     Suspicion(r"expir|best before|use by|shelf life", "the expiry date", ("expiry",), is_strong=True),
     Suspicion(
         r"block|damag|quarant|defect|inspect|\bhold\b|unsell|scrap", "unusable stock", ("unusable",), is_strong=True

@@ -28,7 +28,7 @@ ORDER_COLUMNS = (
     *("name", "supplier", "quantity", "forecast", "safety_stock", "position", "level"),
     *("requested", "supplier_short", "runs_out_in", "held_up_by", "order_day", "surplus"),
     *("limited_by", "unusable", "expiring", "overstock", "may_be_sold_out", "from_events"),
-    *("from_overrides", "override", "question", "level_note", "built_ahead", "ahead_of"),
+    *("from_overrides", "override", "question", "level_note", "built_ahead", "ahead_of", "express"),
 )
 
 

@@ -112,6 +112,7 @@ def _explained_tree(decided: Decided, stocked: StockedItem, today: Today) -> Exp
                 "name": node.name,
                 "supplier": node.supplier or ("(assemble)" if node.components else ""),
                 "quantity": decision.shipments[node.name],
+                "express": decision.express.get(node.name, 0.0),
                 **levels[j],
                 "position": round(float(position[j]), 9),
                 "requested": decision.requested[node.name],

@@ -26,6 +26,7 @@ _NOTHING: dict[str, Any] = {
     "surplus": 0.0,
     "expiring": 0.0,
     "overstock": 0.0,
+    "express": 0.0,
     "may_be_sold_out": False,
 }
 """The figures in a replaced item's rows, since the forecast and the levels belong to its successor."""

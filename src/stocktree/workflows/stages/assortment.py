@@ -7,6 +7,7 @@ from dataclasses import replace
 from stocktree.errors import listing
 from stocktree.io.items.item_table import Entry, ItemTable
 from stocktree.io.items.succession import Succession
+from stocktree.io.networks.dated import sources_of
 from stocktree.io.networks.specification import NetworkSpec
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.schema import COSTS, ITEMS
@@ -37,8 +38,8 @@ class Assortment:
         self.known = Names(dict.fromkeys([*known.index, *listed]), parents)
         self.currency = next((table.currency for table in self._tables if table.currency), settings.options.currency)
         self.services = {item for table in self._tables for item in table.services}
-        vendors = [node.vendor for node in inputs.spec.nodes] + [
-            name for table in self._tables for _, name in table.links("vendor")
+        vendors = [source.vendor for node in inputs.spec.nodes for source in sources_of(node)] + [
+            name for table in self._tables for key in ("vendor", "express_vendor") for _, name in table.links(key)
         ]
         self.vendors = Names(dict.fromkeys(filter(None, vendors)))
         self.succession = Succession(self._tables, self.known)

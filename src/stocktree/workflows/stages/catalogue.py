@@ -16,7 +16,7 @@ from stocktree.io.items.changes import Change, with_changes, without_base_price
 from stocktree.io.items.item_table import Entry
 from stocktree.io.items.lane_table import read_lanes
 from stocktree.io.items.status import run_out
-from stocktree.io.networks.dated import Dating, lists_of
+from stocktree.io.networks.dated import Dating, lists_of, sources_of
 from stocktree.io.networks.specification import NetworkSpec
 from stocktree.io.sales.event_table import EventTable, vendor_key
 from stocktree.io.sales.history import sales_of
@@ -149,7 +149,7 @@ class ItemSource:
     def spec(self, name: str | None, entry: Entry, more: Sequence[Change] = ()) -> NetworkSpec:
         """Return the item's network specification, with the changes from its `entry` and then `more` applied."""
         spec = self.inputs.spec_of(name, entry.price)
-        return with_changes(spec, [*entry.changes, *more]).with_settings(item=name, **entry.measures)
+        return with_changes(spec, [*entry.changes, *more]).with_settings(item=name, **entry.measures, **entry.expiry)
 
     def sales(self, name: str | None, until: int | None = None, sold_out: Collection[str] = ()) -> Sales:
         """Return the item's sales, including those that it inherits from items that it replaces or is like.
@@ -297,7 +297,10 @@ class DailyCatalogue(ItemSource):
         dating = self._dating
         if rows := self.events and self.events.vendor_rows:
             closed = {
-                node.name: rows.closed_periods(node.vendor, name, node.name) for node in stated.nodes if node.vendor
+                source.name: rows.closed_periods(source.vendor, name, node.name)
+                for node in stated.nodes
+                for source in sources_of(node)
+                if source.vendor
             }
             dating = replace(dating, closed=closed)
         return replace(stated, settings=lasting, dating=dating)
@@ -329,7 +332,7 @@ class DailyCatalogue(ItemSource):
         repeats = inputs.spec.settings.get("after_horizon") == "repeat"
         if inputs.is_dated and inputs.today and calendar.start and calendar.length:
             return Dating(periods_between(calendar.start, calendar.length, inputs.today), repeats)
-        if listed := [node.name for node in inputs.spec.nodes if lists_of(node)]:
+        if listed := [node.name for node in inputs.spec.nodes if any(map(lists_of, sources_of(node)))]:
             notify(
                 "undated-figures",
                 f"{inputs.spec.place}: the figures by period of {listing(listed)} have no dates, so they are read "

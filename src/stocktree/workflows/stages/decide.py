@@ -40,8 +40,10 @@ def decide_tree(
 ) -> Decided:
     """Decide one tree's shipments. `stock` holds the arguments of `Rationer.decide`, as read from the file `place`.
 
-    The nodes in `fixed` get exactly those quantities, and the other shipments are decided around them.
+    The nodes in `fixed` get exactly those quantities and nothing by express, and the rest is decided around them.
     """
+    if barred := [node.name for node in planned.plan.network if node.express and node.name in fixed]:
+        stock = {**stock, "max_express": {**stock.get("max_express", {}), **dict.fromkeys(barred, 0.0)}}
     with located(place) if place else nullcontext():
         planned = building_ahead(planned, stock)
         decision = planned.rationer.decide(**stock)

@@ -20,7 +20,7 @@ from stocktree.io.sales.one_offs import OneOff
 from stocktree.io.sales.override_table import Override
 from stocktree.io.sales.stock_outs import InStockTable
 from stocktree.io.sales.user_forecast import Forecast, ForecastTable
-from stocktree.io.tables.schema import BILL, FORECAST, HISTORY
+from stocktree.io.tables.schema import BILL, EXPIRY_FIELDS, FORECAST, HISTORY
 from stocktree.io.tables.sheets import Source, has_sheet
 from stocktree.model.joint_demand import JointDemand
 from stocktree.model.network import Network
@@ -139,7 +139,9 @@ class Inputs:
             (tree := self._table.tree_of(item)) or (self._has_prices and self._table.needs_price)
         ):
             return self.spec
-        return replace(self._table.spec(self.spec.settings.get("period"), tree, price), settings=self.spec.settings)
+        spec = self._table.spec(self.spec.settings.get("period"), tree, price)
+        shared = {key: value for key, value in self.spec.settings.items() if key not in EXPIRY_FIELDS}
+        return replace(spec, settings={**spec.settings, **shared})
 
     def require_forecastable(self, fit: bool) -> None:
         """Raise an `InputError` if the forecast "auto" conflicts with `fit`, or with the network's start date."""

@@ -9,12 +9,12 @@ from stocktree.errors import InputError, listing, suggestion
 from stocktree.io.calendars.today import find_today
 from stocktree.io.items.changes import Change, with_changes
 from stocktree.io.items.item_table import Entry
-from stocktree.io.items.status import RunOut, run_out
+from stocktree.io.items.status import RunOut, run_out, without_express
 from stocktree.io.networks.specification import NetworkSpec
 from stocktree.io.sales.item_sales import Sales, last_sales
-from stocktree.io.stock.expiry import without_expiring
+from stocktree.io.stock.expiry import usable_stock
 from stocktree.io.stock.holding import Holding, Holdings
-from stocktree.io.stock.position import Dates, Position, positions_of
+from stocktree.io.stock.position import Dates, Position, closed_nodes, positions_of
 from stocktree.io.stock.stockroom import Stockroom
 from stocktree.io.tables.cells import as_text
 from stocktree.io.tables.names import Names
@@ -41,10 +41,10 @@ class StockedItem(NamedTuple):
     may_be_sold_out: list[str]
 
     def usable(self, planned: TodaysPlan) -> tuple[dict[str, Position], dict[str, float]]:
-        """Return one tree's positions without the stock that is forecast to expire unsold, and that stock by node."""
+        """Return one tree's positions with their ages, or else without what will expire, and that stock by node."""
         arrays, policy = planned.solution.arrays, planned.solution.policy
         levels = policy.level[0] * arrays.supply.per_product * arrays.unit
-        return without_expiring(self.positions, arrays, planned.demand, levels)
+        return usable_stock(self.positions, arrays, planned.demand, levels)
 
     def to_decide_from(self, planned: TodaysPlan) -> dict[str, Position]:
         """Return one tree's usable positions, with limits that keep a discontinued item from being bought."""
@@ -102,6 +102,9 @@ class StockedCatalogue(DailyCatalogue):
         ended_at = entry.discontinued_at | {node for node, holding in holdings.items() if holding.is_discontinued}
         ended = run_out(spec, ended_at, sales.stores)
         item = self.on_its_trees(name, entry, spec, sales, held, ended.not_sent)
+        stopped = without_express(item.spec.nodes, closed_nodes(positions), ended)
+        slow = {node.name: node.replace(express=None) for node in item.spec.nodes if node.name in stopped}
+        item = item._replace(spec=item.spec.with_nodes(slow))
         stocked = [
             entry,
             *(self.entry(old) for old, each in replaced.items() if any(at.on_hand > 0 for at in each.values())),

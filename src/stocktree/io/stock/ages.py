@@ -1,0 +1,67 @@
+"""The ages of the stock of an item with a shelf life: from the lots' expiry dates, or else estimated from demand."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from stocktree._support.aliases import Array, PeriodNodeArray
+from stocktree.io.stock.position import Position, newest_units
+from stocktree.model.network_arrays import NetworkArrays
+from stocktree.model.shelf_life import ages_on_arrival
+from stocktree.notices import notify
+
+_MOST_LOTS = 8
+"""The most lots into which stock without dates is divided, so that a long shelf life costs no more work."""
+
+
+def with_ages(
+    positions: Mapping[str, Position], arrays: NetworkArrays, demand: PeriodNodeArray, row: int = 0
+) -> dict[str, Position]:
+    """Return the positions of a tree with a shelf life, each with the `life_left` of all its stock on hand.
+
+    `demand` is the mean demand of each node's own customers from today on, and `row` is today's row in the plan. Stock
+    without an expiry date is taken to be the latest deliveries, after the wait that its suppliers' stock implies. The
+    estimate never makes stock too old to be sent.
+    """
+    assert arrays.shelf_life is not None
+    supply, aged = arrays.supply, {name: positions[name] for name in arrays.names}
+    rates, least_ages = supply.echelon_totals(demand.mean(axis=0)), ages_on_arrival(arrays.nodes, supply)
+    farthest = supply.combined_over_echelons(least_ages, max)
+    waited = [0.0] * arrays.size  # The periods for which the goods that leave each node have lain in stock.
+    for j in range(supply.product, arrays.size):
+        position, above = aged[arrays.names[j]], waited[supply.supplier[j]] if j > supply.product else 0.0
+        lots, on_hand = list(position.perishable), max(position.on_hand, 0.0)
+        spare = arrays.shelf_life - farthest[j] - 1  # The most that goods can wait and still be sold everywhere.
+        if rates[j] > 0:  # Today's delivery does not wait, and an overstock has not been there for long.
+            waited[j] = min(above + max(on_hand / rates[j] - 1, 0.0), max(spare, 0) / 2)
+        if (undated := min(position.on_hand + position.owed - sum(units for _, units in lots), on_hand)) > 1e-9:
+            ages = _ages_of_deliveries(arrays, j, undated, float(rates[j]), max(spare - above, 0.0), row) + above
+            lots += [(arrays.shelf_life - least_ages[j] - age, undated / len(ages)) for age in ages.tolist()]
+            notify(
+                "ages-estimated",
+                "some stock has no expiry date, so its age was estimated from the rate of sales, as if the oldest had "
+                "been sold first. For exact ages, list the stock by lot, with a column expiry.",
+            )
+        aged[arrays.names[j]] = position._replace(
+            life_left=newest_units(lots, on_hand)
+        )  # What is owed takes the oldest.
+    return aged
+
+
+def _ages_of_deliveries(arrays: NetworkArrays, j: int, stock: float, rate: float, oldest: float, row: int) -> Array:
+    """Return the periods since each of the equal deliveries that make up node j's stock, which are at most `oldest`.
+
+    The node sells or ships `rate` in a period. It gets a delivery after each order day, or once a whole lot is used.
+    """
+    if rate <= 0:
+        return np.array([oldest / 2])
+    lot, interval = float(arrays.ordering.least[j] * arrays.unit), int(arrays.days_between_orders[j])
+    gap, latest = max(lot / rate, interval), max(lot - stock, 0.0) / rate
+    if interval > 1:
+        most, cycle = arrays.ordering.most[:, j], 7 if arrays.nodes[j].order_days else interval
+        days = (row + (-arrays.lead_time[j] - np.arange(cycle)) % cycle) % len(most)
+        latest = max(latest, float(np.argmax(most[days] > 0)))
+    count = max(math.ceil(stock / (gap * rate) - 0.5), 1)
+    first, last = min(latest, oldest), min(latest + gap * (count - 1), oldest)
+    return np.linspace(first, last, min(count, _MOST_LOTS))
