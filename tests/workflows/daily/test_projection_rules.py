@@ -20,7 +20,7 @@ def projected(some, monkeypatch):
         rng = np.random.default_rng(number)
         histories[f"I{number}"] = {name: rng.poisson(case.parts[name]["sales"], HISTORY + 1) for name in STORES}
         business = businesses[f"I{number}"] = Business(case, {})
-        business.on_hand = {name: int(units * rng.uniform(0, 1.5)) for name, units in business.on_hand.items()}
+        business.restock({name: int(units * rng.uniform(0, 1.5)) for name, units in business.on_hand.items()})
     budget = some[0].parts["Business"]["budget"]
     monkeypatch.setattr(st, "orders", lambda **tables: results.append(run(**tables)) or results[-1])
     Company(businesses, histories, budget and budget * len(some)).orders(0)
@@ -37,21 +37,27 @@ def replay(business, rows):
         business.nodes["North"] = north | {"max_stock": north["max_stock"] + 1}
     for day in range(PERIODS):
         orders, shipped = by_node["order"].iloc[day], by_node["shipped"].iloc[day]
-        business.ship(orders.to_dict(), [(name, None, shipped[name]) for name in STORES if shipped[name]])
+        express = by_node["express"] if "express" in by_node else 0 * by_node["order"]
+        moves = [(giver, taker, shipped[giver]) for giver, taker in (STORES, STORES[::-1]) if shipped[giver]]
+        business.ship(orders.to_dict(), moves, express.iloc[day].to_dict())
         met, waiting = business.totals["met"], sum(line[1] for line in business.open if line[3] == day + 1)
+        wasted = business.totals["waste"]
         business.sell()
+        assert by_node["waste"].iloc[day].sum() == pytest.approx(business.totals["waste"] - wasted, abs=1e-6)
         arrived = (
             by_node["receipts"].iloc[day + 1 : day + 2].sum().sum()
             - by_node["order"]
             .iloc[day + 1 : day + 2][[name for name in NODES if not business.lead_time[name]]]
             .sum()
             .sum()
+            - express["North"].iloc[day + 1 : day + 2].sum()
         )
         assert arrived == pytest.approx(waiting * (day + 1 < PERIODS)), business.case.features
         assert by_node["stock"].iloc[day].sum() + waiting == pytest.approx(sum(business.on_hand.values()), abs=1e-6)
         unmet = by_node["forecast"].iloc[day].sum() - (business.totals["met"] - met)
         assert by_node["shortage"].iloc[day].sum() == pytest.approx(unmet, abs=1e-6), business.case.features
         value = orders["Depot"] * business.price(orders["Depot"]) * depot["unit_cost"]
+        value += sum(express[name].iloc[day] * business.nodes[name].get("express_unit_cost", 0) for name in NODES)
         assert by_node["purchase_value"].iloc[day].sum() == pytest.approx(value, abs=0.006)
 
 

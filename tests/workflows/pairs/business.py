@@ -31,8 +31,18 @@ class Business:
         self.on_hand = {name: self._reorder_point(name) + self._lot(name) // 2 for name in STORES}
         self.on_hand["Depot"] = math.ceil(self.sales["Depot"] * (self.lead_time["Depot"] + 1))
         self.open = []
-        """Each shipment on its way: its node, its quantity, the day it is due and the day it arrives."""
-        self.totals, self._delays = Counter(), np.random.default_rng(0)
+        """Each shipment on its way: its node, its quantity, the days it is due and arrives, its lots and its source."""
+        self.life = case.parts["Goods"].get("shelf_life", math.inf)
+        self.lots = {}
+        """The stock on hand by the first day on which it cannot be sold any more."""
+        self.restock(self.on_hand)
+        self._delays = np.random.default_rng(0)
+
+    def restock(self, on_hand):
+        """Start from this stock, which is as fresh as it can be."""
+        self.on_hand, self.totals = on_hand, Counter(received=sum(on_hand.values()))
+        for name, units in on_hand.items():
+            self.lots[name] = Counter({self.life - self.lead_time[name] * (name in STORES): units})
 
     def position(self, name):
         below = NODES if name == "Depot" else [name]
@@ -42,9 +52,11 @@ class Business:
         node = self.nodes[name]
         return (self.day + 1 - node.get("first_review", 1)) % node.get("review_period", 1) == 0
 
-    def ship(self, shipments, transfers=()):
+    def ship(self, shipments, transfers=(), express=None):
         """Check today's shipments, send them, and charge for them. A transfer is (giver, receiver, quantity)."""
-        for giver, _, quantity in transfers:
+        lots = {name: Counter() for name in NODES}
+        for giver, receiver, quantity in transfers:
+            lots[receiver] += self._take(giver, quantity, self.lead_time[receiver])
             self.on_hand[giver] -= quantity
             self.on_hand["Depot"] += quantity
             self.totals["cost"] += quantity * self.nodes[giver]["transfer_cost"]
@@ -65,7 +77,33 @@ class Business:
                 self.totals["cost"] += quantity * (self.price(quantity) - self.price(math.inf))
             periods, chances = lead_times(node)
             arrives = self.day + self._delays.choice(periods, p=chances)
-            self.open.append((name, quantity, self.day + self.lead_time[name], arrives))
+            if name == "Depot":
+                lots[name][arrives + self.life] = quantity
+                self.totals["received"] += quantity
+            else:
+                lots[name] += self._take("Depot", quantity - lots[name].total(), self.lead_time[name])
+            self.open.append((name, quantity, self.day + self.lead_time[name], arrives, lots[name], "regular"))
+        for name, quantity in (express or {}).items():
+            if quantity:
+                self._order_express(name, quantity)
+
+    def _order_express(self, name, quantity):
+        node = self.nodes[name]
+        assert quantity % node.get("express_pack_size", 1) == 0, self.case.features
+        assert self.position(name) + quantity <= node.get("max_stock", math.inf), self.case.features
+        arrives = self.day + node["express_lead_time"]
+        self.totals["cost"] += quantity * (node["express_unit_cost"] - self.price(math.inf))
+        self.totals.update(received=quantity, express=quantity)
+        self.open.append((name, quantity, arrives, arrives, Counter({arrives + self.life: quantity}), "express"))
+
+    def _take(self, name, quantity, journey=0):
+        """Remove and return the node's oldest units that last the journey. Only customers may want more."""
+        taken = Counter()
+        for expiry in sorted(expiry for expiry in self.lots[name] if expiry > self.day + journey):
+            taken[expiry] = min(self.lots[name][expiry], quantity - taken.total())
+        assert not journey or taken.total() > quantity - 1e-6, (self.case.features, self.day, "too old to ship")
+        self.lots[name] -= taken
+        return taken
 
     def price(self, quantity):
         depot = self.nodes["Depot"]
@@ -82,13 +120,23 @@ class Business:
             self.on_hand[name] -= met if "lost_sale_cost" in shortage else demand
             self.totals["cost"] += short * (shortage.get("lost_sale_cost") or ODDS * self.holding[name])
             self.totals.update(demand=demand, met=met, periods=1, served=int(not short))
+            self.totals["sold"] += self._take(name, met).total()
+        for name in NODES:
+            waste = self.lots[name].pop(self.day + 1, 0)
+            self.on_hand[name] -= waste
+            self.totals.update(
+                waste=waste, cost=waste * (self.price(math.inf) + self.case.parts["Goods"].get("waste_cost", 0))
+            )
         self.totals["cost"] += sum(self.holding[name] * max(self.on_hand[name], 0) for name in NODES)
         self.day += 1
         self._receive()
 
     def _receive(self):
-        for name, quantity, _, arrives in self.open:
-            self.on_hand[name] += quantity * (arrives <= self.day)
+        for name, quantity, _, arrives, lots, _ in self.open:
+            if arrives <= self.day:
+                self.lots[name] += lots
+                self.totals["sold"] += self._take(name, max(-self.on_hand[name], 0)).total()
+                self.on_hand[name] += quantity
         self.open = [line for line in self.open if line[3] > self.day]
 
     @property
@@ -99,7 +147,8 @@ class Business:
 
     def simple_rule(self):
         """Return the shipments of an echelon (s, S) rule, with normal safety stocks and economic order quantities."""
-        shipments, left = {}, min(self.on_hand["Depot"], self.nodes["Depot"].get("capacity", math.inf))
+        lasting = sum(units for expiry, units in self.lots["Depot"].items() if expiry > self.day + 2)
+        shipments, left = {}, min(lasting, self.nodes["Depot"].get("capacity", math.inf))
         for name in NODES:
             pack, lacking = self.nodes[name].get("pack_size", 1), self._reorder_point(name) - self.position(name)
             wanted = math.ceil((lacking + self._lot(name)) / pack) * pack * (lacking >= 0 and self.may_order(name))
@@ -119,7 +168,8 @@ class Business:
     def _lot(self, name):
         node, lane = self.nodes[name], self.lanes[name]
         fixed = node.get("setup_cost", 0) + lane.get("order_cost", 0) + lane.get("truck_cost", 0)
-        return max(round(math.sqrt(2 * fixed * self.sales[name] / self.holding[name])), self._least(name))
+        economic = min(math.sqrt(2 * fixed * self.sales[name] / self.holding[name]), self.sales[name] * self.life / 2)
+        return max(round(economic), self._least(name))
 
     def _least(self, name):
         return max(self.nodes[name].get("min_shipment", 1), self.lanes[name].get("min_units", 1))

@@ -9,12 +9,13 @@ STORES = ("North", "South")
 
 # Besides the columns of the network table, a node has its mean `sales` a day. A shortage cost of None stands for the
 # cost that makes `TARGET` the best service. "Business" holds the factor on all holding costs, and the
-# business's part of a budget that it shares with the others that have one.
+# business's part of a budget that it shares with the others that have one. "Goods" holds columns of the whole item.
 BASE = {
     "Business": {"holding": 1.0, "budget": None},
     "Depot": {"lead_time": 3, "holding_cost": 0.06, "unit_cost": 1, "sales": 0},
     "North": {"lead_time": 1, "holding_cost": 0.1, "sales": 6, "shortage": {"backorder_cost": None}},
     "South": {"lead_time": 2, "holding_cost": 0.1, "sales": 3, "shortage": {"backorder_cost": None}},
+    "Goods": {},
     "Vendor's lane": {},
     "Stores' lanes": {},
 }
@@ -48,6 +49,11 @@ FEATURES = {
     "trucks to stores": {"Stores' lanes": {"truck_units": 24, "truck_cost": 3, "max_trucks": 1}},
     "a vendor's one truck": {"Vendor's lane": {"truck_units": 96, "max_trucks": 1}},
     "a budget": {"Business": {"budget": 20}},
+    "a shelf life": {"Goods": {"shelf_life": 9, "waste_cost": 0.5}},
+    "express sources": {
+        "Depot": {"express_lead_time": 1, "express_unit_cost": 1.3, "express_pack_size": 3},
+        "North": {"express_lead_time": 0, "express_unit_cost": 1.8},
+    },
 }
 
 

@@ -19,7 +19,7 @@ from tests.workflows.pairs.features import FEATURES, ODDS, STORES, TARGET, cases
 pytestmark = [pytest.mark.thorough, pytest.mark.filterwarnings("ignore::stocktree.InputWarning")]
 
 HISTORY, DAYS, RERUN_EVERY = 70, 80, 9
-DATES = pd.date_range("2025-01-06", periods=HISTORY + 10).strftime("%Y-%m-%d")
+DATES = pd.date_range("2025-01-06", periods=HISTORY + 12).strftime("%Y-%m-%d")
 
 
 class Company:
@@ -33,9 +33,10 @@ class Company:
                 source = f"Depot {item}" if name in STORES else f"Vendor {item}"
                 fields = {field: value for field, value in node.items() if field not in ("sales", "shortage")}
                 fields |= {"holding_cost": business.holding[name], "supplier" if name in STORES else "vendor": source}
+                fields |= {"express_vendor": "Courier"} if "express_lead_time" in node else {}
                 for field, value in node.get("shortage", {}).items():
                     fields[field] = ODDS * business.holding[name] if value is None else value
-                network.append({"item": item, "name": f"{name} {item}"} | fields)
+                network.append({"item": item, "name": f"{name} {item}"} | fields | business.case.parts["Goods"])
                 if business.lanes[name]:
                     lanes.append({"source": source, "to": f"{name} {item}"} | business.lanes[name])
             sales += [
@@ -48,18 +49,21 @@ class Company:
         self.sales = [sales[sales["date"] < DATES[HISTORY]], sales]
 
     def orders(self, day):
-        """Return the shipments and the transfers that `orders` gives for each item."""
-        stock, lines = [], []
+        """Return the shipments, the transfers and the express orders that `orders` gives for each item."""
+        stock, lines, shift = [], [], HISTORY + day % 2 - day
         for item, business in self.businesses.items():
-            stock += [(item, f"{name} {item}", on_hand) for name, on_hand in business.on_hand.items()]
+            for name, on_hand in business.on_hand.items():
+                lots = business.lots[name].items() if business.life < np.inf and on_hand > 0 else ()
+                dated = [(units, DATES[shift + expiry - 1]) for expiry, units in lots]
+                stock += [(item, f"{name} {item}", *lot) for lot in dated or [(on_hand, None)]]
             lines += [
-                (item, f"{name} {item}", quantity, DATES[HISTORY + day % 2 + due - day])
-                for name, quantity, due, _ in business.open
+                (item, f"{name} {item}", quantity, DATES[shift + due], "Courier" if source == "express" else None)
+                for name, quantity, due, _, _, source in business.open
             ]
         result = st.orders(
             history=self.sales[day % 2],
-            stock=pd.DataFrame(stock, columns=["item", "name", "on_hand"]),
-            open_orders=pd.DataFrame(lines, columns=["item", "name", "quantity", "due"]) if lines else None,
+            stock=pd.DataFrame(stock, columns=["item", "name", "on_hand", "expiry"]),
+            open_orders=pd.DataFrame(lines, columns=["item", "name", "quantity", "due", "vendor"]) if lines else None,
             budget=self.budget,
             workers=1,
             **self.tables,
@@ -68,26 +72,29 @@ class Company:
         # On some days a shared budget has no room for a vendor's minimum, and a question rightly says so.
         for notice in (notice for notice in result.notices if not (self.budget and notice.code == "lane-blocked")):
             assert notice.severity != "question", (notice, notice.item and self.businesses[notice.item].case.features)
-        shipments, transfers = defaultdict(dict), defaultdict(list)
+        shipments, transfers, express = defaultdict(dict), defaultdict(list), defaultdict(dict)
         for row in result.rows:
             name, item = row["name"].split()
-            shipments[item][name] = row["quantity"]
+            shipments[item][name], express[item][name] = row["quantity"], row.get("express", 0)
         for giver, receiver, quantity in result.transfers()[["giver", "receiver", "quantity"]].to_numpy():
             transfers[giver.split()[1]].append((giver.split()[0], receiver.split()[0], quantity))
-        return shipments, transfers
+        return shipments, transfers, express
 
     def play(self, day):
         """Play one day by the orders, and return the features of each business for which a second run orders more."""
-        shipments, transfers = self.orders(day)
+        shipments, transfers, express = self.orders(day)
         for item, business in self.businesses.items():
-            business.ship(shipments[item], transfers[item])
+            business.ship(shipments[item], transfers[item], express[item])
         if self.budget:
             bought = [(business, shipments[item]["Depot"]) for item, business in self.businesses.items()]
-            assert sum(quantity * business.price(quantity) for business, quantity in bought) <= self.budget + 1e-6
-        again = self.orders(day)[0] if day % RERUN_EVERY == 0 else {}
+            spent = sum(quantity * business.price(quantity) for business, quantity in bought)
+            for item, business in self.businesses.items():
+                spent += sum(express[item][k] * node.get("express_unit_cost", 0) for k, node in business.nodes.items())
+            assert spent <= self.budget + 1e-6
+        again = [pair for each in self.orders(day)[::2] for pair in each.items()] if day % RERUN_EVERY == 0 else []
         for business in self.businesses.values():
             business.sell()
-        return [(self.businesses[item].case.features, day, more) for item, more in again.items() if any(more.values())]
+        return [(self.businesses[item].case.features, day, more) for item, more in again if any(more.values())]
 
 
 def remembered(function, key_of):
@@ -131,6 +138,13 @@ def played():
 
 def test_a_second_run_orders_nothing_more(played):
     assert not played[1]
+
+
+def test_all_that_was_received_is_sold_wasted_in_stock_or_in_transit(played):
+    for ours, _ in played[0]:
+        held = sum(max(units, 0) for units in ours.on_hand.values()) + sum(line[1] for line in ours.open)
+        assert ours.totals["received"] == ours.totals["sold"] + ours.totals["waste"] + held, ours.case.features
+    assert all(sum(ours.totals[kind] for ours, _ in played[0]) for kind in ("waste", "express"))
 
 
 def test_no_pair_is_far_below_its_service_or_far_costlier_than_a_simple_rule(played):

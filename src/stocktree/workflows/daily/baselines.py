@@ -90,6 +90,8 @@ def _tested_arrays(spec: NetworkSpec, static: Network, first: int, periods: int)
     for node in static:
         dated = dating.node_from(stated[node.name], first, periods + 1)
         nodes.append(node.replace(**{field: getattr(dated, field) for field in (*LIMITS, *lists_of(dated))}))
+        if node.express and dated.express:
+            nodes[-1] = nodes[-1].replace(express=dated.express)
     return NetworkArrays(static.replace(nodes=nodes, horizon=periods + 1, after_horizon="continue"))
 
 

@@ -225,10 +225,11 @@ class _ProjectionJob(NamedTuple):
 def _add_expiring(columns: dict[str, PeriodNodeArray], tree: _Planned) -> None:
     """Add, in place, the lots that will expire unsold to the stock until their last day, and then to the waste.
 
-    The plan is played without these lots, as today's orders were decided without them.
+    The plan is played without these lots, as today's orders were decided without them. With a shelf life that holds
+    only for components, since the engine ages all other stock.
     """
-    usable = tree.stocked.usable(tree.planned)[0]
-    for j, name in enumerate(tree.planned.solution.arrays.names):
+    usable, arrays = tree.stocked.usable(tree.planned)[0], tree.planned.solution.arrays
+    for j, name in enumerate(arrays.names[: arrays.supply.product] if arrays.shelf_life else arrays.names):
         for (life, before), (_, after) in zip(
             tree.stocked.positions[name].perishable, usable[name].perishable, strict=True
         ):

@@ -19,7 +19,7 @@ def money_spent(
     """Return the part of the budget that had gone before today, and the part that has gone by now.
 
     `positions` holds each member's positions by node. Unless the amount is `stated`, an open order counts if it was
-    placed in the budget's period.
+    placed in the budget's period. Of the express orders, only today's can be told from regular ones.
     """
     if joint.budget == np.inf or (stated is None and joint.budget_period is None):
         return 0.0, 0.0
@@ -31,10 +31,15 @@ def money_spent(
         if position := positions[member].get(joint.label(node)[1]):
             unit = joint.members[member].solution.arrays.unit
             todays[node] = position.ordered_today / unit
-            for age, quantity in position.ordered_earlier:
+            for age, quantity in _regular_orders(position):
                 by_age[age : age + 1, node] += quantity / unit
     today = joint.value_of(todays)
-    spent = today + sum(map(joint.value_of, by_age)) if stated is None else stated
+    express = np.zeros(len(joint.supplier))
+    for node in joint.express.nodes.tolist():
+        member = joint.member_of[node]
+        if position := positions[member].get(joint.label(node)[1]):
+            express[node] = position.expressed_today / joint.members[member].solution.arrays.unit
+    spent = today + sum(map(joint.value_of, by_age)) + float(joint.express_value(express)) if stated is None else stated
     if stated is None and (len(by_age) > 1 or spent):
         notify(
             "spent-from-open-orders",
@@ -42,3 +47,12 @@ def money_spent(
             "been spent. That leaves out orders that have already arrived. To count them, give the amount as --spent.",
         )
     return max(spent - today, 0.0), spent
+
+
+def _regular_orders(position: Position) -> list[tuple[int, float]]:
+    """Return the position's `ordered_earlier` without today's express order, which is listed there under some age."""
+    orders = sorted(position.ordered_earlier)
+    express = next((order for order in orders if order[1] == position.expressed_today), None)
+    if express:
+        orders.remove(express)
+    return orders
