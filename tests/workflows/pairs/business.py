@@ -28,11 +28,11 @@ class Business:
         self.lead_time = {name: round(np.dot(*lead_times(node))) for name, node in self.nodes.items()}
         self.sales = {name: self.nodes[name]["sales"] for name in STORES}
         self.sales["Depot"] = sum(self.sales.values())
+        self.life = case.parts["Goods"].get("shelf_life", math.inf)
         self.on_hand = {name: self._reorder_point(name) + self._lot(name) // 2 for name in STORES}
         self.on_hand["Depot"] = math.ceil(self.sales["Depot"] * (self.lead_time["Depot"] + 1))
         self.open = []
         """Each shipment on its way: its node, its quantity, the days it is due and arrives, its lots and its source."""
-        self.life = case.parts["Goods"].get("shelf_life", math.inf)
         self.lots = {}
         """The stock on hand by the first day on which it cannot be sold any more."""
         self.restock(self.on_hand)
