@@ -24,6 +24,7 @@ from stocktree.workflows.daily.exceptions import (
     items_at_stake,
     totals_of,
 )
+from stocktree.workflows.daily.express import EXPRESS_NOTE, express_table
 from stocktree.workflows.daily.orders_result import Orders
 from stocktree.workflows.daily.orders_text import (
     QUESTIONS_ADVICE,
@@ -138,6 +139,7 @@ def write_orders_page(today: Orders | None, past: Backtest | None, path: PathLik
         sources=run.sources,
         label=["Item", "Location"] if run.several else ["Location"],
         errors=[[item or "", error] for item, error in run.errors().items()],
+        express=(EXPRESS_NOTE, *express_table(run)),
         transfers=(TRANSFERS_NOTE, *moves_table(planned_lines(run))),
         suggested=(SUGGESTIONS_NOTE, *moves_table(suggested_lines(run))),
         missed=[[*label(row), *service_cells(row)] for row in missed],

@@ -28,7 +28,7 @@ _ORDER_DATE = re.compile(r"(order|po|purchase order) date|date (ordered|placed)|
 _VENDOR = re.compile(r"(vendor|supplier)( (name|no|id|code|number))?")
 _OF_NO_USE = re.compile(
     r"^(vendor|supplier|customer)( (name|no|id|code|number|item))?$"
-    r"|price|cost|value|amount|currency|^packs$|^pack size$|^order date$|^question$"
+    r"|price|cost|value|amount|currency|^packs$|^pack size$|^order date$|^question$|^express$"
 )
 
 

@@ -1,4 +1,4 @@
-"""The money at stake in today's orders: three totals, and the exceptions, grouped by cause and ranked by value.
+"""The money at stake in today's orders: its totals, and the exceptions, grouped by cause and ranked by value.
 
 An item without a price is counted in units, which are never added to money.
 """
@@ -49,23 +49,32 @@ class Amount(NamedTuple):
 
 
 class Totals(NamedTuple):
-    """The three figures with which the orders are summed up."""
+    """The figures with which the orders are summed up."""
 
     sales_at_risk: Amount
     excess_stock: Amount
     purchases_this_week: Amount
     note: str
     """Sentences on what the figures leave out, or ""."""
+    expected_waste: tuple[float, Amount] | None = None
+    """The units that are expected to expire and their cost, if any item has a shelf life."""
 
     def labelled(self, run: Run) -> list[tuple[str, Amount]]:
-        """Return the three figures, each with its title."""
+        """Return the figures, each with its title."""
         span = "week" if run.calendar.length == "day" else run.calendar.length or "period"
         titles = ["Sales at risk", "Excess stock", f"This {span}'s purchases"]
-        return list(zip(titles, self[:3], strict=True))
+        figures = list(zip(titles, self[:3], strict=True))
+        if self.expected_waste:
+            units, amount = self.expected_waste
+            figures.append((f"Expected waste ({quantity(units, 0 if units >= 10 else 1)} units)", amount))
+        return figures
 
     def to_dict(self) -> dict[str, Any]:
         """Return the figures and the note for JSON."""
-        return {key: each if isinstance(each, str) else each._asdict() for key, each in self._asdict().items()}
+        figures = {key: each._asdict() for key, each in self._asdict().items() if isinstance(each, Amount)}
+        if self.expected_waste:
+            figures["expected_waste"] = {"units": self.expected_waste[0]} | self.expected_waste[1]._asdict()
+        return figures | {"note": self.note}
 
 
 class Group(NamedTuple):
@@ -126,12 +135,19 @@ def exceptions_frame(run: Run) -> pd.DataFrame:
 
 
 def totals_of(run: Run) -> Totals:
-    """Return the run's sales at risk, excess stock and purchases in this week."""
+    """Return the run's sales at risk, excess stock, purchases in this week and expected waste."""
     concerns = [each for result in run.results().values() for each in result.stakes.concerns]
     at_risk, excess = (_amount(each for each in concerns if each.measure == kind) for kind in (AT_RISK, EXCESS))
     purchases, note = _purchases_this_week(run)
     failed = "The items that were not planned are left out." if run.errors() else ""
-    return Totals(at_risk, excess, purchases, f"{note} {failed}".strip())
+    return Totals(at_risk, excess, purchases, f"{note} {failed}".strip(), _expected_waste(run))
+
+
+def _expected_waste(run: Run) -> tuple[float, Amount] | None:
+    """Return the units that are expected to expire and their cost, or None if no item has a shelf life."""
+    rows = [row for result in run.results().values() for row in result.rows if "waste_value" in row]
+    parts = [(row["waste"], row["waste_value"] / row["waste"], "cost") for row in rows if row["waste"]]
+    return (round(sum(row["waste"] for row in rows), 2), Amount.of(parts)) if rows else None
 
 
 def _purchases_this_week(run: Run) -> tuple[Amount, str]:

@@ -8,6 +8,7 @@ import numpy as np
 from stocktree._support.aliases import NodeArray, PeriodNodeArray
 from stocktree.engine.rationing.order_days import OrderDays
 from stocktree.model.network_arrays import NetworkArrays
+from stocktree.policy.decomposition.waste import life_demands
 from stocktree.workflows.stages.plan import TodaysPlan
 
 
@@ -128,6 +129,10 @@ def _safety_note(safety: float, arrays: NetworkArrays, j: int) -> str:
     node = arrays.nodes[j]
     if node.max_stock is not None and not arrays.supply.children[j]:
         return "safety stock below 0: low max stock or shortage cost"
+    if any(k in arrays.express for k in range(j, arrays.size) if j in arrays.supply.path_up(k)):
+        return "safety stock below 0: express orders fill the gaps"
+    if j in life_demands(arrays):
+        return "safety stock below 0: waste costs more"
     has_lots = (arrays.ordering.setup > 0) | (arrays.ordering.least > 1)
     if arrays.supply.echelon_totals(has_lots * 1.0)[j] > 0:
         return "safety stock below 0: large lots"

@@ -29,7 +29,7 @@ from stocktree.workflows.stages.forecast import from_today
 from stocktree.workflows.stages.load_lanes import LaneStage
 from stocktree.workflows.stages.matching import open_catalogue
 from stocktree.workflows.stages.plan import todays_plans
-from stocktree.workflows.stages.rerun import net_of_todays_orders
+from stocktree.workflows.stages.rerun import net_of_todays_express, net_of_todays_orders
 from stocktree.workflows.stages.stocked import StockedCatalogue, StockedItem
 
 _NamedItem: TypeAlias = tuple[str | None, StockedItem]
@@ -118,6 +118,7 @@ class _Job(NamedTuple):
             decide_fresh(planned, stocked.to_decide_from(planned), self.stock_file, fixed)
             for planned, fixed in zip(plans, fixed_quantities(stocked.item, plans), strict=True)
         ]
+        trees = [net_of_todays_express(tree, stocked.positions) for tree in trees]
         ordered = ordered_today(stocked.positions)  # A tree on a lane is netted once the lanes are loaded.
         return [tree if tree.planned.echelons else net_of_todays_orders([tree], [ordered])[0] for tree in trees]
 

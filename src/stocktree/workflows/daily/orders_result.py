@@ -13,6 +13,7 @@ from stocktree.engine.lanes.loads import Load, loads_text
 from stocktree.errors import InputError
 from stocktree.model.transfers import transfer_columns
 from stocktree.workflows.daily.exceptions import exception_groups, exception_rows, exceptions_frame, totals_of
+from stocktree.workflows.daily.express import NO_EXPRESS
 from stocktree.workflows.daily.orders_text import orders_text
 from stocktree.workflows.daily.projection import Projector
 from stocktree.workflows.daily.projection_tables import projection_frame, schedule_frame
@@ -23,6 +24,7 @@ from stocktree.workflows.daily.transfer_lines import (
     planned_lines,
     suggested_lines,
 )
+from stocktree.workflows.daily.waste import NO_WASTE
 
 ORDER_COLUMNS = (
     *("name", "supplier", "quantity", "forecast", "safety_stock", "position", "level"),
@@ -41,6 +43,7 @@ class Orders(ByItem):
 
     - `item` (if there are several), `name` and `supplier` identify the row.
     - `quantity` is what to send to the node today, or at the root what to buy.
+    - `express` is what the node orders from its express source, on top of `quantity`.
     - `forecast` is the demand until the next order can reach the customers. `from_events` is the part of it that events
       add or take away, and `from_overrides` the part that your overrides do.
     - `override` is "quantity" if an override has fixed the quantity, followed by the override's reason.
@@ -69,6 +72,10 @@ class Orders(ByItem):
       "waits" or "fixed" (by an override).
     - With a `transfer_cost`, `transfer_in` is the part of `quantity` that sibling nodes send, `transfer_from` names
       them, and `transfer_out` is what this node sends to its siblings.
+    - With an express source, `express_cost` is what the express order costs more than the same units from the usual
+      source. `shortage_prevented` is the forecast demand that would go short without it. `express_reason` says when.
+    - With a shelf life, `waste` is the quantity that is expected to expire at the node, of the goods in stock and on
+      order. `waste_value` is its price and its `waste_cost`.
 
     Attributes:
         date_reason: Why this period was planned, such as "by the stock's date".
@@ -101,8 +108,8 @@ class Orders(ByItem):
         """The table as a list of mappings."""
         dated = {"date": str(self.date)} if self.date else {}
         rows, usual = self._run.rows(ORDER_COLUMNS), dict[str, Any]({"on_lane": ""} if self.loads else {})
-        if any("transfer_in" in row for row in rows):
-            usual |= transfer_columns((), "")
+        for columns in (transfer_columns((), ""), NO_EXPRESS, NO_WASTE):
+            usual |= columns if any(next(iter(columns)) in row for row in rows) else {}
         return [row | {key: row.get(key, value) for key, value in usual.items()} | dated for row in rows]
 
     def to_frame(self) -> pd.DataFrame:
@@ -137,7 +144,7 @@ class Orders(ByItem):
         of `pack_size`, the `unit_cost` after any price break, `value`, `order_date` and `due_date`. What is not known
         is empty. On lanes it also has `on_lane`, and its `Load`'s `trucks`, `fill`, `truck_saving` and `budget_saving`.
         If prices were converted, it has the vendor's `currency`, `vendor_price` and `vendor_value`. While a question is
-        open, the column `question` marks the lines that depend on it.
+        open, the column `question` marks the lines that depend on it. A column `express` marks any express orders.
         An item that has failed has no row, so look at `failed` first.
         """
         return as_frame(purchase_orders(self._run))
@@ -242,7 +249,8 @@ class Orders(ByItem):
         """Return the totals, exceptions, orders, purchases, loads and transfers for strict JSON.
 
         `totals` holds `sales_at_risk`, `excess_stock` and `purchases_this_week`, each with its `value`, `valued_at` and
-        `units_without_price`, and a `note` on what they leave out. Infinite levels become "none" or "all".
+        `units_without_price`, and a `note` on what they leave out. With a shelf life it also has
+        `expected_waste`, with its `units` too. Infinite levels become "none" or "all".
         """
         rows = [{k: level_word(v) if isinstance(v, float) else v for k, v in row.items()} for row in self.rows]
 

@@ -9,6 +9,7 @@ from stocktree.io.calendars.periods import Calendar
 from stocktree.model.sharing import NO_VENDOR
 from stocktree.notices import Notice
 from stocktree.workflows.daily.exceptions import totals_of
+from stocktree.workflows.daily.express import EXPRESS_NOTE, express_table
 from stocktree.workflows.daily.purchases import PurchaseOrder, purchase_orders
 from stocktree.workflows.daily.run import MOST_SHOWN, Run
 from stocktree.workflows.daily.transfer_lines import (
@@ -61,6 +62,8 @@ def orders_text(
         parts.append("A node without a quantity has no order day today.")
     if any(map(has_notable_surplus, good)):
         parts.append("A surplus cannot serve any other node, so its suppliers order as if it were not there.")
+    header, cells = express_table(run)
+    parts += [EXPRESS_NOTE, text_table(header, cells[:MOST_SHOWN])] if cells else []
     parts += _transfers_text(TRANSFERS_NOTE, planned_lines(run), MOST_SHOWN)
     parts += _transfers_text(SUGGESTIONS_NOTE, suggested_lines(run), _MOST_SUGGESTED)
     if any(row["may_be_sold_out"] for row in good):
@@ -76,7 +79,7 @@ def orders_text(
 
 
 def _totals_text(run: Run) -> str:
-    """Return a line for each of the three totals, and one on anything that they leave out."""
+    """Return a line for each of the totals, and one on anything that they leave out."""
     totals = totals_of(run)
     return "\n".join([*(f"{title}: {amount}" for title, amount in totals.labelled(run)), totals.note]).strip()
 
@@ -122,7 +125,11 @@ def warning_of(row: Mapping[str, Any], calendar: Calendar) -> str:
     warnings = [text for text in (row["question"] and "question", limit, row["level_note"]) if text]
     if row.get("on_lane") in _LANES_WORDS:
         warnings.append(_LANES_WORDS[row["on_lane"]])
-    for key, words in ("transfer_in", "{} by transfer"), ("transfer_out", "gives {}"):
+    for key, words in (
+        ("express", "{} more by express"),
+        ("transfer_in", "{} by transfer"),
+        ("transfer_out", "gives {}"),
+    ):
         if row.get(key):
             warnings.append(words.format(quantity(row[key])))
     if abs(row["from_events"]) > max(_NOTABLE_EVENTS * row["forecast"], 0.5):
@@ -145,4 +152,6 @@ def warning_of(row: Mapping[str, Any], calendar: Calendar) -> str:
     warnings += [
         f"{key} {quantity(row[key], 0 if key == 'overstock' else 9)}" for key in ("expiring", "overstock") if row[key]
     ]
+    if round(row.get("waste", 0.0)) > row["expiring"]:
+        warnings.append(f"waste about {quantity(row['waste'], 0)}")
     return ", ".join(warnings)

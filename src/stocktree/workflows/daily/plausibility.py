@@ -9,7 +9,7 @@ from stocktree._support.aliases import Array
 from stocktree.io.networks.conversion import periods_in
 from stocktree.io.sales.one_offs import without_one_offs
 from stocktree.model.network_arrays import NetworkArrays
-from stocktree.model.node import Node
+from stocktree.model.node import Node, express_source
 from stocktree.model.sharing import Sharing
 from stocktree.notices import notify, quietly
 from stocktree.workflows.stages.forecast import from_today
@@ -109,6 +109,12 @@ def ask_about_quantities(rows: list[dict[str, Any]], arrays: NetworkArrays, stoc
         if len(record.sold) >= _FEWEST_PERIODS and record.sold.any() and unmeasured[j] <= row["forecast"] / 2:
             nodes = [arrays.nodes[k] for k in families[j]]
             order = order or _order_doubt(row, record, _periods_covered(arrays, j, families[j]), nodes, stocked)
+            if row["express"]:  # The express order is measured in the same way, against the rules of its own source.
+                by_express, sources = row | {"quantity": row["express"]}, [express_source(nodes[0]), *nodes[1:]]
+                sources[0] = sources[0].replace(name=row["name"])
+                order = order or _order_doubt(
+                    by_express, record, _periods_covered(arrays, j, families[j]), sources, stocked
+                )
             order = order or _lot_doubt(row, record, nodes[0])
             stock = stock or _stock_doubt(row, record, nodes, stocked)
         if j > arrays.supply.product:
@@ -161,7 +167,7 @@ def _order_doubt(
 def _lot_doubt(row: dict[str, Any], record: _Record, node: Node) -> str | None:
     """Return a message if the node is short but gets nothing, and its smallest order would last for years, or None."""
     lot, is_short = _smallest_order(node), row["position"] < row["forecast"] and not row["limited_by"]
-    if row["quantity"] or not is_short or lot <= max(_ORDER_YEARS * record.yearly, _SMALL_LOT):
+    if row["quantity"] or row["express"] or not is_short or lot <= max(_ORDER_YEARS * record.yearly, _SMALL_LOT):
         return None
     return (
         f"{row['name']!r} is running short but gets nothing. The likely cause is {_cause_of_lot(node, lot)}, which is "

@@ -10,8 +10,9 @@ from stocktree._support.aliases import PathLike
 from stocktree._support.text import money
 from stocktree.engine.lanes.loads import trucks_of
 from stocktree.io.calendars.today import Today
+from stocktree.io.networks.express import ExpressOffer
 from stocktree.io.tables.writing import require_table_ending, write_sheets, write_table
-from stocktree.model.node import Node, usual_lead_time
+from stocktree.model.node import Node, express_source, usual_lead_time
 from stocktree.model.sharing import NO_VENDOR
 from stocktree.model.timeline import date_after
 from stocktree.notices import notify
@@ -27,10 +28,13 @@ COLUMNS = (
 LANE_COLUMNS = ("on_lane", "trucks", "fill", "truck_saving", "budget_saving")
 _FURTHER = {
     "currency": ("currency", "vendor_price", "vendor_value"),
+    "express": ("express",),
     "on_lane": LANE_COLUMNS,
     "question": ("question",),
 }
 """The columns that the table gains if any line has a value under the key."""
+_UNNAMED_EXPRESS = "(express)"
+"""The vendor of an express source that names none, so that its lines do not join those of the usual source."""
 
 
 class PurchaseOrder(NamedTuple):
@@ -71,7 +75,7 @@ class PurchaseOrder(NamedTuple):
 
 
 def purchase_lines(decided: Decided, stocked: StockedItem, today: Today) -> list[dict[str, Any]]:
-    """Return a purchase line for each node of the tree that buys from outside today."""
+    """Return a purchase line for each node of the tree that buys from outside today, and each express order."""
     lines = []
     for name, quantity in decided.decision.shipments.items():
         if name in stocked.buyers and quantity:
@@ -80,23 +84,46 @@ def purchase_lines(decided: Decided, stocked: StockedItem, today: Today) -> list
                 line |= {key: getattr(on_lane.load, key) for key in LANE_COLUMNS[1:]}
                 line |= {"on_lane": on_lane.reason, "load": on_lane.load}
             lines.append(line)
-    return lines
+    ordered = [(name, quantity) for name, quantity in decided.decision.express.items() if quantity]
+    return lines + [purchase_line(decided.planned, stocked, *each, today, express=True) for each in ordered]
+
+
+def express_offer(stocked: StockedItem, name: str) -> ExpressOffer:
+    """Return the named node's express source on the terms that the tables state."""
+    spec = stocked.item.spec
+    node = next(node for node in spec.nodes if node.name == name)
+    return spec.express_offers.get(name) or ExpressOffer(spec.place, express_source(node))
 
 
 def purchase_line(
-    planned: TodaysPlan, stocked: StockedItem, name: str, quantity: float, today: Today, wait: int = 0
+    planned: TodaysPlan,
+    stocked: StockedItem,
+    name: str,
+    quantity: float,
+    today: Today,
+    wait: int = 0,
+    *,
+    express: bool = False,
 ) -> dict[str, Any]:
     """Return the line with which the named node buys a quantity in `wait` periods from today, at today's terms.
 
-    The due date follows the order by the mean lead time, rounded up to whole periods.
+    The due date follows the order by the mean lead time, rounded up to whole periods. With `express`, the line is for
+    the node's express source.
     """
-    node, entry, day, length = stocked.buyers[name], stocked.entry, today.day, today.calendar.length
-    is_part = planned.solution.arrays.supply.product > 0  # An assembly buys parts, not the item itself.
-    pack, price = stocked.positions[name].limits.get("pack_size", node.pack_size), price_of(node, quantity)
+    entry, day, length = stocked.entry, today.day, today.calendar.length
+    is_part = planned.solution.arrays.supply.product > 0 and not express  # An assembly buys parts, not the item itself.
+    if express:
+        _, node, _, min_value, vendor_item, currency = express_offer(stocked, name)
+        pack, vendor = node.pack_size, node.vendor or _UNNAMED_EXPRESS
+    else:
+        node, min_value, vendor_item = stocked.buyers[name], entry.min_value, entry.vendor_item
+        currency = entry.currencies.get(name, entry.currencies.get(""))
+        pack, vendor = stocked.positions[name].limits.get("pack_size", node.pack_size), node.vendor or ""
+    price = price_of(node, quantity)
     line: dict[str, Any] = {
-        "vendor": node.vendor or "",
+        "vendor": vendor,
         "item": name if is_part else planned.plan.network.item or "",
-        "vendor_item": "" if is_part else entry.vendor_item,
+        "vendor_item": "" if is_part else vendor_item,
         "description": "" if is_part else entry.description,
         "name": name,
         "quantity": quantity,
@@ -106,9 +133,10 @@ def purchase_line(
         "value": price and round(quantity * price, 2),
         "order_date": str(date_after(day, length, wait)) if day and length else day and str(day),
         "due_date": str(date_after(day, length, wait + usual_lead_time(node))) if day and length else None,
-        "min_value": entry.min_value,
+        "min_value": min_value,
+        "express": express,
     }
-    if price and (currency := entry.currencies.get(name, entry.currencies.get(""))):
+    if price and currency:
         quoted = price / currency.rate
         line |= {"currency": currency.code, "vendor_price": round(quoted, 6)}
         line["vendor_value"] = round(quantity * quoted, 2)
@@ -148,7 +176,7 @@ def warn_below_minimums(orders: Sequence[PurchaseOrder]) -> None:
 
 
 def columns_of(orders: Sequence[PurchaseOrder]) -> list[str]:
-    """Return the columns of the purchases table, with those on currencies, lanes and questions if they apply."""
+    """Return the columns of the purchases table, with any on currencies, express orders, lanes and questions."""
     lines = [line for order in orders for line in order.lines]
     return [
         *COLUMNS,
@@ -180,7 +208,7 @@ def write_purchases(run: Run, path: PathLike) -> None:
 
 def _sheet(order: PurchaseOrder) -> pd.DataFrame:
     """Return a vendor's sheet, with readable headers and a total, and without empty columns or lane columns."""
-    frame = as_frame([order]).drop(columns=list(LANE_COLUMNS), errors="ignore")
+    frame = as_frame([order]).drop(columns=[*LANE_COLUMNS, "express"], errors="ignore")
     frame = frame[[column for column in frame if frame[column].replace("", None).notna().any()]]
     if "value" in frame:
         total = "Total" + (f", {order.remark}" if order.remark else "")

@@ -16,12 +16,14 @@ from stocktree.model.transfers import transfer_columns
 from stocktree.model.units import whole_units
 from stocktree.notices import notify, quietly
 from stocktree.workflows.daily.built_ahead import add_built_ahead
+from stocktree.workflows.daily.express import add_express
 from stocktree.workflows.daily.levels import Coverage, level_columns
 from stocktree.workflows.daily.plausibility import ask_about_doubtful_sales, ask_about_quantities
 from stocktree.workflows.daily.purchases import purchase_lines
 from stocktree.workflows.daily.run import Chart, ItemResult, Stakes
 from stocktree.workflows.daily.stakes import ExplainedTree, periods_in_a_week, stakes_of, watched_periods
 from stocktree.workflows.daily.transfer_lines import suggested_moves
+from stocktree.workflows.daily.waste import add_waste
 from stocktree.workflows.stages.decide import Decided
 from stocktree.workflows.stages.fixed_quantities import todays_quantities
 from stocktree.workflows.stages.stocked import StockedItem
@@ -40,6 +42,7 @@ def explain_decisions(trees: list[Decided], stocked: StockedItem, today: Today) 
         tree = _explained_tree(decided, stocked, today)
         tree_rows, chart = tree.rows, _chart(tree, stocked.item.sales.among(decided.planned.solution.arrays.index))
         _add_concerns(tree_rows, decided, stocked)
+        add_express(tree_rows, decided, stocked, today.calendar)
         add_built_ahead(tree_rows, decided, today.calendar)
         ask_about_quantities(tree_rows, decided.planned.solution.arrays, stocked)
         rows += tree_rows
@@ -64,7 +67,11 @@ def _add_concerns(rows: list[dict[str, Any]], decided: Decided, stocked: Stocked
     expiring, overrides = stocked.usable(decided.planned)[1], todays_quantities(stocked.item)
     for row, node in zip(rows, decided.planned.solution.arrays.nodes, strict=True):
         position, needed = stocked.positions[node.name], max(row["level"], row["forecast"])
-        is_overstocked = node.name in stocked.buyers and not row["quantity"] and row["position"] > _OVERSTOCKED * needed
+        is_overstocked = (
+            node.name in stocked.buyers
+            and not row["quantity"] + row["express"]
+            and row["position"] > _OVERSTOCKED * needed
+        )
         most = decided.stock.get("max_shipment", {}).get(node.name)
         is_held_back = row["quantity"] == most < row["level"] - row["position"]
         cause = decided.limited_by.get(node.name, "") if is_held_back else ""
@@ -78,8 +85,9 @@ def _add_concerns(rows: list[dict[str, Any]], decided: Decided, stocked: Stocked
         override = overrides.get(node.name)
         row["override"] = ": ".join(filter(None, ["quantity", override.reason])) if override else ""
         row["may_be_sold_out"] = node.name in stocked.may_be_sold_out
-    for name, quantity in expiring.items():
-        notify("stock-expiring", f"{quantity:g} at {name!r} are forecast to expire unsold.")
+    add_waste(rows, decided, stocked)
+    for row in (row for row in rows if row["expiring"]):
+        notify("stock-expiring", f"{row['expiring']:g} at {row['name']!r} are forecast to expire unsold.")
 
 
 def _limit(node: Node, position: Position, stocked: StockedItem, level: float) -> str:

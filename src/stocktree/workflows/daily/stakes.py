@@ -10,6 +10,7 @@ from stocktree._support.text import quantity
 from stocktree.engine.rationing.projection import Projection
 from stocktree.io.calendars.periods import Calendar
 from stocktree.model.node import inputs_of
+from stocktree.workflows.daily.express import later_express
 from stocktree.workflows.daily.levels import Coverage
 from stocktree.workflows.daily.purchases import price_of
 from stocktree.workflows.daily.run import ExceptionRow, Stakes
@@ -49,6 +50,7 @@ def stakes_of(tree: ExplainedTree, stocked: StockedItem, calendar: Calendar) -> 
         for units in tree.path.order[1 : periods_in_a_week(calendar), j]
         if units > 0
     ]
+    later += [(*each, False, False) for each in later_express(tree.decided, stocked, periods_in_a_week(calendar))]
     sold = planned.demand.mean(axis=0)
     return Stakes(
         concerns=[*_shortages(tree, prices, calendar), *_excesses(tree, costs)],

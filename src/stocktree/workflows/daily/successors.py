@@ -7,7 +7,9 @@ from typing import Any
 from stocktree.io.stock.position import Position
 from stocktree.model.node import longest_lead_time
 from stocktree.model.transfers import Transfer, transfer_columns
+from stocktree.workflows.daily.express import NO_EXPRESS
 from stocktree.workflows.daily.run import ItemResult
+from stocktree.workflows.daily.waste import NO_WASTE
 from stocktree.workflows.stages.stocked import StockedItem
 
 _Stale = Callable[[str, str], float]
@@ -128,4 +130,5 @@ def _old_row(
     position = sum(positions[node].on_hand + sum(positions[node].in_transit or ()) for node in echelon)
     figures = {"quantity": sent[row["name"]], "requested": sent[row["name"]], "position": round(position, 9)}
     limit = "" if row["supplier"] else f"replaced by {successor}"
+    figures |= {key: value for key, value in (NO_EXPRESS | NO_WASTE).items() if key in row}
     return row | _NOTHING | figures | {"unusable": positions[row["name"]].unusable, "limited_by": limit}

@@ -11,6 +11,7 @@ import numpy as np
 
 from stocktree.engine.rationing.results import Decision, reading_of
 from stocktree.errors import listing
+from stocktree.io.stock.position import Position, ordered_today
 from stocktree.model.node import inputs_of, usual_lead_time
 from stocktree.notices import notify, quietly
 from stocktree.workflows.stages.decide import Decided, decide_tree
@@ -57,6 +58,36 @@ def net_of_todays_orders(
         trees = list(map(_limited, trees, limits, too_much))
     _report(sorted(set().union(*too_much)))
     return trees
+
+
+def net_of_todays_express(tree: Decided, positions: Mapping[str, Position]) -> Decided:
+    """Return the tree, decided again if some open orders are today's express orders.
+
+    A node that has placed one gets only what is left of the whole day's express order, and of its usual order.
+    """
+    network, stock = tree.planned.plan.network, tree.stock
+    placed = {node.name: units for node in network if (units := positions[node.name].expressed_today)}
+    if not placed:
+        return tree
+    in_transit = {name: list(due) for name, due in stock["in_transit"].items()}
+    sources = {node.name: node.express for node in network if node.express and node.name in placed}
+    for name, source in sources.items():
+        slot = max(source.lead_time, 1) - 1
+        in_transit[name][slot] = max(in_transit[name][slot] - placed[name], 0.0)
+    ordered = ordered_today({node.name: positions[node.name] for node in network})
+    with quietly():
+        earlier = decide_tree(tree.planned, {**stock, "in_transit": in_transit}, fixed=tree.fixed)
+        whole_day = _before_orders(earlier, ordered).decision
+        left = {name: round(max(whole_day.express[name] - placed[name], 0.0), 9) for name in placed}
+        left = {
+            name: rest * (rest >= max(sources[name].min_shipment, sources[name].pack_size or 0))
+            for name, rest in left.items()
+        }
+        stock = {**stock, "max_express": {**stock.get("max_express", {}), **left}}
+        tree = decide_tree(tree.planned, stock, fixed=tree.fixed)._replace(limited_by=tree.limited_by)
+        rest = _left_to_order(whole_day, ordered, tree)
+        over = {name: most for name, most in rest.items() if name in placed and tree.decision.shipments[name] > most}
+        return _limited(tree, over, over) if over and not tree.planned.echelons else tree
 
 
 def _report(names: Sequence[str]) -> None:

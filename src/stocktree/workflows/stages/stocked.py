@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from stocktree.engine.rationing.checks import Limits
+from stocktree.engine.rationing.projection import Start
 from stocktree.errors import InputError, listing, suggestion
 from stocktree.io.calendars.today import find_today
 from stocktree.io.items.changes import Change, with_changes
@@ -23,6 +25,7 @@ from stocktree.model.node import SHORTAGE_FIELDS, STOCK_LIMITS, Node, inputs_of
 from stocktree.notices import notify, quietly
 from stocktree.workflows.settings import OrdersSettings
 from stocktree.workflows.stages.catalogue import DailyCatalogue
+from stocktree.workflows.stages.decide import Decided
 from stocktree.workflows.stages.inputs import Item
 from stocktree.workflows.stages.plan import TodaysPlan
 
@@ -52,6 +55,12 @@ class StockedItem(NamedTuple):
         for name in self.run_out.not_bought & positions.keys():
             positions[name] = positions[name]._replace(limits=positions[name].limits | {"max_shipment": 0.0})
         return positions
+
+    def start_of(self, decided: Decided) -> Start:
+        """Return a tree's stock with today's decision, from which the coming periods can be played."""
+        planned, made = decided.planned, decided.decision
+        limits = Limits(**self.lasting_limits(planned.solution.arrays.names))
+        return Start(planned.rationer, decided.stock, made.shipments, made.transfers, made.express, limits)
 
     def lasting_limits(self, nodes: Collection[str]) -> dict[str, dict[str, float]]:
         """Return the limits on these nodes' shipments that are expected to hold after today too, by field and node."""
