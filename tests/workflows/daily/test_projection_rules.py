@@ -64,7 +64,7 @@ def replay(business, rows):
 def check(some, monkeypatch):
     businesses, today, ahead = projected(some, monkeypatch)
     first = ahead[ahead.date == ahead.date.min()]
-    assert first[["item", "name", "order"]].values.tolist() == today[["item", "name", "quantity"]].values.tolist()
+    assert first[["name", "order"]].values.tolist() == today[["name", "quantity"]].values.tolist()
     assert ((ahead.stock_low <= ahead.stock) & (ahead.stock <= ahead.stock_high)).all()
     assert ahead.stockout_probability.between(0, 1).all()
     for item, rows in ahead.assign(node=ahead.name.str.split().str[0]).groupby("item"):

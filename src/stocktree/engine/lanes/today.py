@@ -19,7 +19,7 @@ from stocktree.engine.lanes.records import LaneTables
 from stocktree.engine.prices import waste_prices
 from stocktree.engine.rationing.checks import LifeLeft
 from stocktree.engine.rationing.lots import lots_on_hand, too_old_for_children
-from stocktree.engine.rationing.results import Decision, reading_of
+from stocktree.engine.rationing.results import Decision, reading_of, with_reading
 from stocktree.model.lane import title_of
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.units import to_quantity
@@ -247,4 +247,5 @@ def _revised(decision: Decision, arrays: NetworkArrays, shipped: Array, express:
         kept = round(rationing.kept + arriving + sum(rationing.shipments.values()) - sum(sent.values()), 9)
         optimal = rationing.optimal and sent == rationing.shipments
         suppliers[name] = replace(rationing, shipments=sent, kept=kept, optimal=optimal)
-    return replace(decision, shipments=shipments, suppliers=suppliers, express=by_express)
+    revised = replace(decision, shipments=shipments, suppliers=suppliers, express=by_express)
+    return with_reading(revised, reading_of(decision))

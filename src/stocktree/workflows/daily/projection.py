@@ -214,9 +214,13 @@ class _ProjectionJob(NamedTuple):
         _add_expiring(columns, tree)
         columns = {name: figures.round(_DECIMALS) + 0.0 for name, figures in columns.items()}
         columns["purchase_value"], purchases = np.zeros(columns["order"].shape), []
-        for t, j in np.argwhere((columns["order"] > 0) & [name in stocked.buyers for name in names]).tolist():
-            line = purchase_line(planned, stocked, names[j], float(columns["order"][t, j]), self.today, t)
-            columns["purchase_value"][t, j] = line["value"] or 0.0
+        regular = columns["order"] * [name in stocked.buyers for name in names]
+        bought = np.array([regular, columns.get("express", 0 * regular)])
+        for source, t, j in np.argwhere(bought > 0).tolist():
+            line = purchase_line(
+                planned, stocked, names[j], float(bought[source, t, j]), self.today, t, express=source > 0
+            )
+            columns["purchase_value"][t, j] += line["value"] or 0.0
             purchases.append(line | {"period": t})
         spans = spans_by_length(self.today.calendar, self.periods)
         return ProjectedTree(names, columns, rollout.stockout_probabilities(spans), purchases)
