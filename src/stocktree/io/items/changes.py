@@ -56,7 +56,8 @@ def with_changes(spec: NetworkSpec, changes: Sequence[Change]) -> NetworkSpec:
                     stated[name] = unrounded(given["lead_time"])
     _report_unused_terms(changes, nodes, is_assembled)
     changed = replace(spec.with_nodes(nodes), stated_lead_times=stated)
-    return with_express(changed, spec, offers) if offers or any(node.express for node in spec.nodes) else changed
+    has_express = offers or spec.express_offers or any(node.express for node in spec.nodes)
+    return with_express(changed, spec, offers) if has_express else changed
 
 
 def _report_unused_terms(changes: Sequence[Change], nodes: dict[str, Node], is_assembled: bool) -> None:

@@ -295,7 +295,7 @@ def _change(entry: Entry, place: str, node: str, fields: dict[str, Any]) -> Chan
     with located(place):
         entry.expiry = strictest([entry.expiry, pop_expiry(fields)])
         express = pop_express(fields)
-        offers = [ExpressOffer(place, Node("express", holding_cost=0, **express))] if express else []
+        offers = [ExpressOffer.of(place, express)] if express else []
     return Change(place, node, fields, express=offers)
 
 

@@ -28,7 +28,7 @@ def with_express(spec: NetworkSpec, stated: NetworkSpec, offers: Mapping[str, Se
     for node, before in zip(spec.nodes, stated.nodes, strict=True):
         general = () if inputs_of(node) or is_assembled else offers.get("", ())
         listed = [*offers.get(node.name, ()), *general] if node.name not in parts else []
-        if before.express:
+        if before.express or node.name in stated.express_offers:
             listed.append(stated.express_offers.get(node.name) or ExpressOffer(spec.place, express_source(before)))
         if offer := _first_faster(node, listed):
             with located(offer.place):
@@ -50,7 +50,7 @@ def delivered_price(nodes: Mapping[str, Node], name: str) -> float:
 def _first_faster(node: Node, offers: Sequence[ExpressOffer]) -> ExpressOffer | None:
     """Return the first offer that is faster than the node's usual source. If there is none, issue a notice."""
     usual = usual_lead_time(node)
-    faster = next((offer for offer in offers if usual_lead_time(offer.terms) < usual), None)
+    faster = next((offer for offer in offers if offer.is_faster_than(node)), None)
     if faster is None and (others := [each for each in offers if not node.vendor or each.terms.vendor != node.vendor]):
         place, terms = others[0][:2]
         notify(

@@ -1,11 +1,13 @@
 """Express sources as tables state them: in columns such as `express_lead_time`, or as an item's second vendor."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from stocktree.errors import InputError, listing
+from stocktree.errors import InputError, listing, located
 from stocktree.io.tables.currencies import Currency
 from stocktree.io.tables.schema import EXPRESS_COLUMNS
-from stocktree.model.node import Node
+from stocktree.model.express import Express
+from stocktree.model.node import Node, usual_lead_time
 
 
 class ExpressOffer(NamedTuple):
@@ -19,6 +21,16 @@ class ExpressOffer(NamedTuple):
     min_value: float | None = None
     vendor_item: str = ""
     currency: Currency | None = None
+
+    @classmethod
+    def of(cls, place: str, arguments: Mapping[str, Any]) -> "ExpressOffer":
+        """Return the offer that these arguments of `Express` state, or raise InputError if they are not valid."""
+        with located("express"):
+            return cls(place, Node("express", holding_cost=0, **vars(Express(**arguments))))
+
+    def is_faster_than(self, node: Node) -> bool:
+        """Return whether the source takes fewer periods than the node's usual source."""
+        return usual_lead_time(self.terms) < usual_lead_time(node)
 
 
 def pop_express(fields: dict[str, Any]) -> dict[str, Any] | None:

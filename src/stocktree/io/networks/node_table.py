@@ -11,7 +11,7 @@ from stocktree._support import checks as check
 from stocktree.errors import InputError, listing, located, suggestion
 from stocktree.io.networks.conversion import Converter, implied_period, unrounded
 from stocktree.io.networks.expiry import ask_about_bare_duration, pop_expiry, strictest
-from stocktree.io.networks.express import pop_express
+from stocktree.io.networks.express import ExpressOffer, pop_express
 from stocktree.io.networks.figures import leave_bare_limits_unread, row_figures
 from stocktree.io.networks.specification import NetworkSpec, Sites, expected_stores
 from stocktree.io.tables.cells import BLANKS
@@ -36,7 +36,11 @@ class NodeTable:
     all other items.
     """
 
-    def __init__(self, source: Source, options: ReadOptions, bill: Source | None = None) -> None:
+    def __init__(
+        self, source: Source, options: ReadOptions, bill: Source | None = None, *, has_items: bool = False
+    ) -> None:
+        """Read the table. `has_items` says whether a table of items may still change its lead times."""
+        self._has_items = has_items
         table = self._table = InputTable(source, NETWORK, options)
         table.require("name", "lead_time", "holding_cost")
         leave_bare_limits_unread(table, only_as_a_pair=True)
@@ -93,6 +97,7 @@ class NodeTable:
             answers = [f'period = "{period}"']
             notify("period-inferred", f"{message} Otherwise give --period.", table=table.place, answers=answers)
         converter, nodes, waiting, stated, expiry = Converter(period), [], {}, {}, []
+        offers: dict[str, ExpressOffer] = {}
         guessed: dict[str, list[str]] = {"poisson": [], "certain": []}
         row_of = {self._names[row]: row for row in rows}
         for row in rows:
@@ -114,14 +119,18 @@ class NodeTable:
                     waiting[name] = family
                 expiry.append(pop_expiry(fields))
                 express = pop_express(fields)
-                nodes.append(Node(name, self._suppliers[row], express=express, **fields))
+                node = Node(name, self._suppliers[row], **fields)
+                if express and self._has_items:  # The source may yet be faster than an item's vendor.
+                    offers[name] = ExpressOffer.of(table.row_name(row), express)
+                    express = express if offers[name].is_faster_than(node) else None
+                nodes.append(node.replace(express=express) if express else node)
         if rows and not self._has_reported:  # Otherwise every item would repeat these notices.
             self._has_reported = True
             converter.report(table.place)
             _report_guesses(table.place, guessed)
             ask_about_bare_duration(table, "shelf_life", self._rows, period)
         settings = strictest(expiry) | ({"period": period} if period else {})
-        return NetworkSpec(table.place, tuple(nodes), settings, waiting, stated_lead_times=stated)
+        return NetworkSpec(table.place, tuple(nodes), settings, waiting, stated_lead_times=stated, express_offers=offers)
 
     def _holds_in_percent(self, row: int) -> bool:
         """Return whether the row gives its holding cost as a percentage."""

@@ -58,7 +58,7 @@ class NetworkSpec:
     stated_lead_times: Mapping[str, float | None] = field(default_factory=dict)
     """By node name, the lead time in periods before it was rounded up, where a table gave it with a unit of time."""
     express_offers: Mapping[str, ExpressOffer] = field(default_factory=dict)
-    """By node name, the express source on its stated terms, where an item's terms have been applied."""
+    """By node name, the express source on its stated terms, where an item's terms have been or may be applied."""
     unpaid_prices: Mapping[str, float] = field(default_factory=dict)
     """By node name, the part of a unit's price that the unit costs leave out, and that waste loses all the same."""
 

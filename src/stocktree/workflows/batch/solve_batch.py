@@ -187,6 +187,7 @@ class _Batch:
         spec, sales, forecast = item.spec, item.sales, item.user_forecast
         assert sales is not None
         stated = [self._arguments, spec.settings, spec.nodes, spec.distributions, sales.stores, str(sales.calendar)]
+        stated += [spec.unpaid_prices] if spec.unpaid_prices else []
         tables = [sales.values]
         if forecast is not None:
             stated += [forecast.stores, str(forecast.calendar)]

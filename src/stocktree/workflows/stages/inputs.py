@@ -93,10 +93,11 @@ class Inputs:
         rules = HistoryRules.checked(
             settings.missing, settings.since, settings.keep, drop, is_daily=isinstance(settings, DailySettings)
         )
+        self._has_prices = settings.items is not None or settings.costs is not None
         stated: NetworkSpec | NodeTable | None = open_instance(network, options.encoding)
         if stated is None:
             bill = network if bill is None and has_sheet(network, BILL) else bill  # type: ignore[arg-type, assignment]
-            stated = NodeTable(network, options, bill)  # type: ignore[arg-type]
+            stated = NodeTable(network, options, bill, has_items=self._has_prices)  # type: ignore[arg-type]
         elif bill is not None:
             raise InputError(
                 "a bill of materials goes with a table of nodes. In an instance, give each its components."
@@ -127,7 +128,6 @@ class Inputs:
         self.is_dated = start is not None
         """Whether the network's file or the settings state a start date."""
         self.sites, self._table = stated.sites, stated if isinstance(stated, NodeTable) else None
-        self._has_prices = settings.items is not None or settings.costs is not None
         # The price of 1 is a placeholder, which each item's price from the item table replaces.
         spec = self._table.spec(period, price=1.0 if self._has_prices else None) if self._table else stated.spec(period)
         self.spec = spec.with_settings(**overrides | {"start": self.today})

@@ -1,0 +1,109 @@
+"""Shelf lives in `orders`: from the tables to the expected waste."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import poisson
+
+import stocktree as st
+from tests.workflows.business_rules.shop import NETWORK, codes, day, history, ordered, rows
+
+BREAD = {"vendor": "Acme", "unit_cost": 1.0, "setup_cost": 20, "Shelf life (days)": 4}
+
+
+def lots(*listed):
+    """Return stock rows from each lot's node, quantity and days on which it can still be sold."""
+    return [{"name": name, "on_hand": units, "expiry": day(life - 1)} for name, units, life in listed]
+
+
+def test_no_more_is_bought_than_can_be_sold_in_time():
+    fresh, keeps = (ordered([BREAD | {"Shelf life (days)": life}], stock=(0, 10, 10)) for life in (4, 0))
+    assert 20 <= rows(fresh).quantity["DC"] <= 80 < rows(keeps).quantity["DC"]
+    assert "waste" not in rows(keeps) and "expected_waste" not in keeps.to_dict()["totals"]
+    assert not codes(fresh, "question") and codes(fresh).count("ages-estimated") == 1
+
+
+def test_old_stock_is_replaced_sooner_than_fresh_stock():
+    old, new = (ordered([BREAD], lots(("DC", 60, 4), ("A", 30, life), ("B", 30, life))) for life in (1, 3))
+    assert rows(old).quantity["A"] > rows(new).quantity["A"] + 5
+    assert "ages-estimated" not in codes(old)
+
+
+def test_expected_waste_matches_the_closed_form_and_includes_the_price():
+    item = BREAD | {"waste_cost": 0.5, "status": "discontinued"}
+    result = ordered([item], lots(("DC", 0, 4), ("A", 40, 2), ("B", 22, 2)))
+    table, sold = rows(result), np.arange(200)
+    for name, stock in ("A", 40), ("B", 22):
+        expected = poisson.pmf(sold, table.forecast[name]) @ (stock - sold).clip(min=0)
+        assert table.waste[name] == pytest.approx(expected, abs=1)
+    assert table.waste_value.tolist() == pytest.approx((1.5 * table.waste).tolist(), abs=0.02)
+    total = result.to_dict()["totals"]["expected_waste"]
+    assert (total["units"], total["value"]) == pytest.approx((table.waste.sum(), table.waste_value.sum()), abs=0.02)
+    assert "Expected waste" in str(result)
+
+
+def test_waste_beyond_the_simulated_periods_is_counted():
+    result = ordered([BREAD | {"Shelf life (days)": 730}], lots(("DC", 0, 700), ("A", 1500, 100), ("B", 30, 700)))
+    row = rows(result).loc["A"]
+    assert row.waste == row.expiring == pytest.approx(1500 - 50 * row.forecast, abs=30)
+
+
+def test_stock_that_would_expire_goes_to_a_store_that_can_sell_it():
+    stock, sales = lots(("DC", 0, 4), ("A", 30, 3), ("B", 20, 1)), history(means=(1, 20))
+    kept, moved = (
+        ordered([BREAD], stock, NETWORK.assign(transfer_cost=[None, cost, cost]), sales) for cost in (None, 0.1)
+    )
+    assert moved.transfers()[["giver", "receiver"]].values.tolist() == [["A", "B"]]
+    assert rows(moved).waste["A"] < rows(kept).waste["A"] - 15
+
+
+def test_promised_stock_and_fixed_quantities_take_from_the_lots():
+    stock = [row | {"reserved": 15 * (row["name"] == "A")} for row in lots(("DC", 50, 3), ("A", 20, 2), ("B", 5, 2))]
+    result = ordered([BREAD], stock, overrides=[{"name": "A", "date": day(0), "quantity": 30}])
+    assert rows(result).quantity["A"] == 30 and rows(result).quantity["B"] <= 20
+
+
+def test_the_cost_of_a_pack_that_is_too_large_is_stated():
+    result = ordered([BREAD | {"pack_size": 100}])
+    message = next(each.message for each in result.notices if each.code == "waste-unavoidable")
+    unsold, cost = map(
+        float, re.search(r"about ([\d.]+) of each pack of 100 expire, which costs ([\d.]+)", message).groups()
+    )
+    assert unsold == pytest.approx(100 - 3 * 20, abs=4) and cost == pytest.approx(unsold, abs=0.1)
+
+
+def test_the_cost_of_a_target_at_a_slow_store_is_stated():
+    network = NETWORK.assign(lost_sale_cost=[None, 0, 0], service_level=[None, 0.99, 0.99])
+    result = ordered([BREAD | {"setup_cost": 0}], (0, 2, 20), network, history(means=(0.4, 10)))
+    message = next(each.message for each in result.notices if each.code == "waste-unavoidable")
+    assert "service_level of 99%" in message and "'A'" in message and "more cases" not in message
+
+
+def test_a_life_that_is_too_short_stops_only_its_item():
+    result = ordered([BREAD, BREAD | {"item": "Fish", "Shelf life (days)": 1}], sales=history(["Tea", "Fish"]))
+    errors = result.to_frame().groupby("item").error.first()
+    assert not errors["Tea"] and "at least 2" in errors["Fish"]
+
+
+def test_a_life_in_days_is_rounded_down_to_periods():
+    def life(**column):
+        items = pd.DataFrame([{"item": "Tea", "unit_cost": 1} | column])
+        return ordered(items=[items.iloc[0].to_dict()], period="week")
+
+    assert any("20 days is 2 weeks, rounded down" in each.message for each in life(**{"Shelf life": "20 days"}).notices)
+    assert "shelf-life-without-unit" in codes(life(shelf_life=20), "question")
+    with pytest.raises(st.InputError, match="shorter --period"):
+        life(shelf_life_in_days=3)
+
+
+def test_a_network_table_gives_the_shelf_life_and_a_saved_plan_gets_the_ages():
+    table = NETWORK.assign(demand_mean=[None, 10, 10], demand_sd=[None, 3, 3], shelf_life=[6, None, None])
+    network = st.load(table.assign(newest_first=[None, "30%", None], waste_cost=2), period="day")
+    assert (network.shelf_life, network.waste_cost, network["A"].newest_first) == (6, 2, 0.3)
+    stock = pd.DataFrame([*lots(("DC", 9, 4), ("DC", 7, 6), ("B", 0, 1)), {"name": "A", "on_hand": 30}])
+    with pytest.warns(UserWarning):
+        life_left = st.read_stock(stock, network, today=day(0))["life_left"]
+    assert life_left["DC"] == {4: 9, 6: 7}
+    assert life_left["A"] == pytest.approx({5: 10, 4: 10, 3: 10})  # Three days' deliveries, each a day old on arrival.
