@@ -9,10 +9,11 @@ from statistics import NormalDist
 
 import numpy as np
 
-from stocktree._support.aliases import PeriodArray
+from stocktree._support.aliases import PeriodArray, PeriodNodeArray
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.node import express_source, usual_lead_time
 from stocktree.model.ordering import days_between_orders
+from stocktree.model.shelf_life import journeys_to_customers
 from stocktree.policy.plan.policy import Policy
 from stocktree.policy.plan.solution import Solution
 from stocktree.policy.plan.targets import targets_of
@@ -34,11 +35,35 @@ def with_express_levels(solution: Solution, policy: Policy) -> Policy:
         premium = express_premium(arrays, j) + setup / max(lot + mean, 1.0)
         levels[:, j] = np.rint(_express_level(solution, policy, j, premium, holding))
         enough = levels[:, j] + _cushion(arrays, j, premium, holding)
-        local = np.zeros(policy.level.shape)
-        local[:, j] = np.rint(np.where(np.isfinite(policy.reorder[:, j]), enough - policy.reorder[:, j] - 1, 0.0))
+        local, both = np.zeros(policy.level.shape), np.isfinite(policy.reorder[:, j]) & np.isfinite(enough)
+        local[both, j] = np.rint(enough[both] - policy.reorder[both, j] - 1)
         policy = policy.shifted(arrays.supply.echelon_totals(local.clip(max=0)))
         adjustments = adjustments.changed("express_lot", [j], np.rint(lot))
     return replace(policy, express_level=levels, adjustments=adjustments)
+
+
+def least_express_levels(solution: Solution) -> PeriodNodeArray | None:
+    """Return by [period, node] the lowest express levels to which a search may move the solution's, if it has any.
+
+    In the long run it may cost a little less never to order by express. A shelf that is about to be empty even at a low
+    demand should still be filled.
+    """
+    arrays, levels = solution.arrays, solution.policy.express_level
+    if levels is None:
+        return None
+    least, journeys = levels.copy(), journeys_to_customers(arrays.nodes, arrays.supply, list(arrays.has_customers))
+    for j, source in arrays.express.items():
+        onward = journeys[j] - usual_lead_time(arrays.nodes[j])
+        mean, sd = _demand_over(arrays, j, 0, source.lead_time + _days_between_express_orders(arrays, j) + onward)
+        least[:, j] = np.minimum(levels[:, j], np.rint(np.maximum(mean - sd, mean / 2)))
+    return least
+
+
+def with_express_at_least(policy: Policy, least: PeriodNodeArray | None) -> Policy:
+    """Return the policy with no express level below the result of `least_express_levels`."""
+    if least is None or policy.express_level is None or (policy.express_level >= least).all():
+        return policy
+    return replace(policy, express_level=np.maximum(policy.express_level, least))
 
 
 def express_premium(arrays: NetworkArrays, j: int) -> float:
