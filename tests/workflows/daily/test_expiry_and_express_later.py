@@ -94,7 +94,7 @@ def test_fixed_quantities_keep_the_ages_and_the_express_orders():
 @pytest.fixture(scope="module")
 def tested():
     """Return the backtest of a shop with both features, and its sales in the test."""
-    sales = daily(Shop=np.random.default_rng(0).negative_binomial(3, 0.3, 70))
+    sales = daily(Shop=np.random.default_rng(0).negative_binomial(3, 0.3, 70) + 15 * (np.arange(70) > 64))
     shop = {"name": "Shop", "holding_cost": 0.1, "unit_cost": 1, "lost_sale_cost": 20, "express_setup_cost": 0.25}
     network = pd.DataFrame([shop | EXPRESS | {"shelf_life": 3, "waste_cost": 0.5}])
     return st.backtest(network, history=sales, periods=14), sales.Shop[-14:].tolist()
