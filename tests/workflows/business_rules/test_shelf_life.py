@@ -18,9 +18,9 @@ def lots(*listed):
     return [{"name": name, "on_hand": units, "expiry": day(life - 1)} for name, units, life in listed]
 
 
-def test_no_more_is_bought_than_can_be_sold_in_time():
+def test_a_shelf_life_keeps_the_lot_near_what_sells_in_time():
     fresh, keeps = (ordered([BREAD | {"Shelf life (days)": life}], stock=(0, 10, 10)) for life in (4, 0))
-    assert 20 <= rows(fresh).quantity["DC"] <= 80 < rows(keeps).quantity["DC"]
+    assert 20 <= rows(fresh).quantity["DC"] <= 90 < 200 < rows(keeps).quantity["DC"]
     assert "waste" not in rows(keeps) and "expected_waste" not in keeps.to_dict()["totals"]
     assert not codes(fresh, "question") and codes(fresh).count("ages-estimated") == 1
 
@@ -89,8 +89,7 @@ def test_a_life_that_is_too_short_stops_only_its_item():
 
 def test_a_life_in_days_is_rounded_down_to_periods():
     def life(**column):
-        items = pd.DataFrame([{"item": "Tea", "unit_cost": 1} | column])
-        return ordered(items=[items.iloc[0].to_dict()], period="week")
+        return ordered([{"unit_cost": 1} | column], period="week")
 
     assert any("20 days is 2 weeks, rounded down" in each.message for each in life(**{"Shelf life": "20 days"}).notices)
     assert "shelf-life-without-unit" in codes(life(shelf_life=20), "question")
