@@ -79,6 +79,13 @@ class Design:
         for i in (i for i, line in enumerate(self.lines) if line.service_target):
             record = tables.lines[i]
             record["must_order_at"], record["urgency"] = self._must_order(i, cycle.length, record["target"], endings[i])
+        # Express orders hide a shortage from the tables, so the lane could wait for ever. It orders once they cost more
+        # in a period than its cycles do on average, which is `demand_holding` times their length.
+        for i, (line, record) in enumerate(zip(self.lines, tables.lines, strict=True)):
+            position = line.express_from + 0.5 + self._lift[i]
+            if line.express_cost and position > (record["must_order_at"] if record["urgency"] else -np.inf):
+                record["must_order_at"] = position
+                record["urgency"] = max(record["urgency"], line.express_cost / cycle.length)
         return tables, np.maximum(extra, 0.0)
 
     def _must_order(self, i: int, length: float, target: float, ending: Array) -> tuple[float, float]:

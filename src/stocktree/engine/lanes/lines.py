@@ -16,12 +16,14 @@ from stocktree._support.lattice.mass_functions import MassFunctions
 from stocktree.engine.ahead.needs import Needs
 from stocktree.model.lane import TRUCK_LIMITS, Lane
 from stocktree.model.network_arrays import NetworkArrays
+from stocktree.model.node import usual_lead_time
 from stocktree.model.ordering import unit_price
 from stocktree.model.sharing import Sharing
 from stocktree.model.supply import ROOT
 from stocktree.notices import quietly
 from stocktree.policy.decomposition.recursion import Decomposition, Variation, decompose_arrays, node_problem
 from stocktree.policy.decomposition.waste import saleable_positions
+from stocktree.policy.plan.express import express_premium
 from stocktree.policy.plan.restocking import empty_positions
 from stocktree.policy.plan.solution import Solution
 from stocktree.policy.plan.targets import targets_of
@@ -197,6 +199,26 @@ class Line:
         """The largest order that the line's limits and shelf life allow at its reorder point."""
         if arrays.shelf_life:
             self.room = min(self.room, saleable_positions(arrays)[row, j] - np.fmax(self.reorder, 0))
+        self.express_from, self.express_cost = self._express_when_waiting(solution, j, row)
+        """The position from which express orders stand in for the lane's, and what they cost extra in a period."""
+
+    def _express_when_waiting(self, solution: Solution, j: int, row: int) -> tuple[float, float]:
+        """Return `express_from` and `express_cost`, by the sources that the plan uses at or below node j.
+
+        With a source at the node, that position is the express level plus the demand between the two lead times. With
+        sources only below, it is reached when half the demand of the node's lead time has come without an order.
+        """
+        arrays, levels = solution.arrays, solution.policy.express_level
+        used = [k for k in arrays.express if levels is not None and np.isfinite(levels[:, k]).any()]
+        if levels is None or not (used := [k for k in used if j in arrays.supply.path_up(k)]):
+            return -np.inf, 0.0
+        lead_time, means = usual_lead_time(arrays.nodes[j]), arrays.echelon_moments[0].mean(axis=0)
+        if j in used:
+            used, sooner = [j], lead_time - arrays.express[j].lead_time
+            position = np.fmin(levels[row, j] + sooner * means[j], self.reorder)
+        else:
+            position = self.reorder - lead_time * means[j] / 2
+        return float(position), sum(max(express_premium(arrays, k), 0.0) * means[k] for k in used)
 
     def _most_on_lane(self, measures: Array, budget: float) -> float:
         """Return the most units that fit the lane's trucks and the `budget`, if no other item is sent."""
