@@ -77,6 +77,13 @@ def test_a_budget_pays_for_express_orders_and_the_lane_does_not_carry_them(budge
     assert result.schedule(8, vendor="Courier").quantity.sum() == ahead.express.sum()
 
 
+def test_a_lane_with_an_order_cost_does_not_leave_everything_to_express_orders():
+    # A delivery of 300 costs about 0.1 a unit in order and holding costs, and an express unit costs 0.3 more.
+    item = EXPRESS | {"lead_time": 2, "holding_cost": 0.003, "express_unit_cost": 1.3}
+    ahead = orders({"Tea": item}, 30, lanes=[st.Lane("Acme", order_cost=15)]).projection(10)
+    assert ahead.express.sum() <= 10 and ahead.order.sum() > 200
+
+
 def test_fixed_quantities_keep_the_ages_and_the_express_orders():
     store = {"holding_cost": 1, "backorder_cost": 20, "demand": 10}
     nodes = [

@@ -136,6 +136,15 @@ def played():
     return list(zip(ours.values(), simple.values(), strict=True)), reruns
 
 
+def with_a_target(pairs):
+    """Return the businesses under `orders` whose best service is `TARGET`.
+
+    The shortage cost is set against the holding cost. With cheap holding, one wasted unit costs as much as 16 days of
+    backorder, so a shelf life makes a far lower service the best. Those businesses are judged by their cost alone.
+    """
+    return [ours for ours, _ in pairs if ours.life == np.inf or ours.case.parts["Business"]["holding"] == 1]
+
+
 def test_a_second_run_orders_nothing_more(played):
     assert not played[1]
 
@@ -150,17 +159,17 @@ def test_all_that_was_received_is_sold_wasted_in_stock_or_in_transit(played):
 def test_no_pair_is_far_below_its_service_or_far_costlier_than_a_simple_rule(played):
     # Shortages come in runs, so one business's days are worth about 40 independent ones. Five standard errors of the
     # service are then 17 points. Its cost is mostly a few such runs too.
-    figures = [
-        (ours.case.features, ours.service, ours.totals["cost"] / rule.totals["cost"]) for ours, rule in played[0]
-    ]
-    assert not [(pair, service, cost) for pair, service, cost in figures if service < TARGET - 0.17 or cost > 2]
+    aiming = with_a_target(played[0])
+    assert not [(ours.case.features, ours.service) for ours in aiming if ours.service < TARGET - 0.17]
+    costs = [(ours, ours.totals["cost"] / rule.totals["cost"]) for ours, rule in played[0]]
+    assert not [(ours.case.features, cost) for ours, cost in costs if cost > (2 if ours in aiming else 1)]
 
 
 def test_all_pairs_together_get_their_service_for_no_more_than_a_simple_rule_costs(played):
     # One business has a standard error of 3.4 points in service, and of about 0.2 in its ratio of costs. The businesses
     # are independent, so the means are allowed three standard errors.
     errors = 3 / np.sqrt(len(played[0]))
-    service = np.mean([ours.service for ours, _ in played[0]])
+    service = np.mean([ours.service for ours in with_a_target(played[0])])
     cost = np.mean([ours.totals["cost"] / rule.totals["cost"] for ours, rule in played[0]])
     assert service > TARGET - 0.034 * errors
     assert cost < 1 + 0.2 * errors
@@ -170,5 +179,5 @@ def test_all_pairs_together_get_their_service_for_no_more_than_a_simple_rule_cos
 def test_each_feature_gets_its_service_for_no_more_than_a_simple_rule_costs(played, feature):
     pairs = [(ours, rule) for ours, rule in played[0] if feature in ours.case.features]
     # The mean of 15 or more businesses has a standard error of under one point.
-    assert np.mean([ours.service for ours, _ in pairs]) > TARGET - 0.03
+    assert np.mean([ours.service for ours in with_a_target(pairs)]) > TARGET - 0.03
     assert np.mean([ours.totals["cost"] / rule.totals["cost"] for ours, rule in pairs]) < 1.15
