@@ -71,6 +71,7 @@ def test_a_budget_pays_for_express_orders_and_the_lane_does_not_carry_them(budge
     result = orders({"Tea": EXPRESS}, 10, budget=budget, lanes=[st.Lane("Acme", truck_units=12, max_trucks=1)])
     (regular,), (express,) = column(result), column(result, "express")
     assert regular >= 10 and express == min((budget - regular) // 2, 10)
+    assert bool(messages(result, "express-over-budget")) == (express < 10)
     ahead = result.projection(8)
     assert ahead.purchase_value.tolist() == (ahead.order + 2 * ahead.express).tolist()
     assert ahead.purchase_value.max() <= budget
@@ -124,6 +125,37 @@ def test_the_backtest_agrees_with_separate_accounts_of_lots(tested):
         totals.update(mean_waste=waste, waste_value=1.5 * waste, mean_express=row.express, cost=cost)
     ours = test.summary().iloc[0]
     assert min(totals.values()) > 0 and {key: ours[key] * len(sales) for key in totals} == pytest.approx(totals)
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("lanes", [None, [st.Lane("Acme", min_units=120)]], ids=["alone", "on a lane"])
+def test_units_are_conserved_in_a_tree_with_late_deliveries_and_choosy_customers(lanes):
+    store = {"supplier": "Depot", "holding_cost": 0.1, "backorder_cost": 9, "transfer_cost": 0.1}
+    network = pd.DataFrame(
+        [
+            {"name": "Depot", "vendor": "Acme", "holding_cost": 0.05, "unit_cost": 1, "shelf_life": 5} | EXPRESS,
+            {"name": "A", "lead_time": "1:0.7;4:0.3", "newest_first": 0.4} | store,
+            {"name": "B", "lead_time": 1, "express_lead_time": 0, "express_unit_cost": 2} | store,
+        ]
+    )
+    rng = np.random.default_rng(0)
+    sales = daily(A=rng.negative_binomial(2, 0.2, 70), B=rng.negative_binomial(2, 0.2, 70))
+    # The longer test's last decision shows the stock with which the shorter one ends.
+    longer, test = (st.backtest(network, history=sales[: 50 + n], periods=n, lanes=lanes) for n in (20, 19))
+    made, ours = test.decisions(), test.summary().iloc[0]
+    held = [(rows.on_hand + rows.in_transit.map(sum)).sum() for _, rows in longer.decisions().groupby("period")]
+    received = made.quantity[made.name == "Depot"].sum() + made.express.sum()
+    assert ours.mean_waste > 0 and ours.mean_express > 0
+    assert held[0] + received == pytest.approx(sales[["A", "B"]][50:69].sum().sum() + 19 * ours.mean_waste + held[-1])
+
+    stock = pd.DataFrame({"name": ["Depot", "A", "B"], "on_hand": [150, 60, 0]})
+    ahead = st.orders(network, history=sales, stock=stock, lanes=lanes).projection(20)
+    for (_, rows), on_hand in zip(ahead.groupby("name", sort=False), stock.on_hand, strict=True):
+        change = rows.receipts - rows.forecast - rows.shipped - rows.waste
+        assert rows.stock.tolist() == pytest.approx((on_hand + change.cumsum()).tolist(), abs=1e-6)
+        lead_time = {"Depot": 4, "A": 2, "B": 1}[rows.name.iloc[0]]
+        ordered = rows.order[:-lead_time].sum() + rows.express[: -1 if lead_time == 4 else None].sum()
+        assert ordered - 1e-6 <= rows.receipts.sum() <= rows.order.sum() + rows.express.sum() + 1e-6
 
 
 def test_the_baselines_suffer_waste_too(tested):

@@ -57,6 +57,7 @@ class LaneStage:
         self._sharing = sharing
         self._broken: list[str] = []
         self._waste: list[ForcedWaste] = []
+        self._less_express: list[Any] = []
         self._stated, self._bought = spent, 0.0
         self.spent = spent or 0.0
         """The money that has gone before today's new orders, in the current budget period."""
@@ -134,6 +135,13 @@ class LaneStage:
                 "as they stand. Change them, or agree on an exception.",
                 "question",
             )
+        if self._less_express:
+            whose = f" of {listing(self._less_express)}" if any(self._less_express) else ""
+            notify(
+                "express-over-budget",
+                f"the express orders{whose} were cut to fit what the regular orders leave of the budget, so a shortage "
+                "that they would prevent remains. Raise the budget to avoid it.",
+            )
         for waste in self._waste:
             notify(
                 "lane-minimum-wastes",
@@ -190,6 +198,8 @@ class LaneStage:
 
     def _settled(self, trees: Sequence[Decided], loading: Loading) -> Loading:
         """Store the loading's decisions in `outcomes`, note which lanes are blocked, and return the loading."""
+        changes = zip(self._places(), trees, loading.decisions, strict=True)
+        self._less_express = [name for (name, _), tree, made in changes if made.express != tree.decision.express]
         for (name, k), tree, decision, lines, ahead in zip(
             self._places(), trees, loading.decisions, loading.lines, loading.ahead, strict=True
         ):
