@@ -145,7 +145,7 @@ def totals_of(run: Run) -> Totals:
 
 def _expected_waste(run: Run) -> tuple[float, Amount] | None:
     """Return the units that are expected to expire and their cost, or None if no item has a shelf life."""
-    rows = [row for result in run.results().values() for row in result.rows if "waste_value" in row]
+    rows = [row for result in run.results().values() for row in result.rows if "waste" in row]
     parts = [(row["waste"], row["waste_value"] / row["waste"], "cost") for row in rows if row["waste"]]
     return (round(sum(row["waste"] for row in rows), 2), Amount.of(parts)) if rows else None
 
