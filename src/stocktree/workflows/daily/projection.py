@@ -214,9 +214,13 @@ class _ProjectionJob(NamedTuple):
         _add_expiring(columns, tree)
         columns = {name: figures.round(_DECIMALS) + 0.0 for name, figures in columns.items()}
         columns["purchase_value"], purchases = np.zeros(columns["order"].shape), []
-        for t, j in np.argwhere((columns["order"] > 0) & [name in stocked.buyers for name in names]).tolist():
-            line = purchase_line(planned, stocked, names[j], float(columns["order"][t, j]), self.today, t)
-            columns["purchase_value"][t, j] = line["value"] or 0.0
+        regular = columns["order"] * [name in stocked.buyers for name in names]
+        bought = np.array([regular, columns.get("express", 0 * regular)])
+        for source, t, j in np.argwhere(bought > 0).tolist():
+            line = purchase_line(
+                planned, stocked, names[j], float(bought[source, t, j]), self.today, t, express=source > 0
+            )
+            columns["purchase_value"][t, j] += line["value"] or 0.0
             purchases.append(line | {"period": t})
         spans = spans_by_length(self.today.calendar, self.periods)
         return ProjectedTree(names, columns, rollout.stockout_probabilities(spans), purchases)
@@ -225,10 +229,11 @@ class _ProjectionJob(NamedTuple):
 def _add_expiring(columns: dict[str, PeriodNodeArray], tree: _Planned) -> None:
     """Add, in place, the lots that will expire unsold to the stock until their last day, and then to the waste.
 
-    The plan is played without these lots, as today's orders were decided without them.
+    The plan is played without these lots, as today's orders were decided without them. With a shelf life that holds
+    only for components, since the engine ages all other stock.
     """
-    usable = tree.stocked.usable(tree.planned)[0]
-    for j, name in enumerate(tree.planned.solution.arrays.names):
+    usable, arrays = tree.stocked.usable(tree.planned)[0], tree.planned.solution.arrays
+    for j, name in enumerate(arrays.names[: arrays.supply.product] if arrays.shelf_life else arrays.names):
         for (life, before), (_, after) in zip(
             tree.stocked.positions[name].perishable, usable[name].perishable, strict=True
         ):
