@@ -74,11 +74,12 @@ def test_the_cost_of_a_pack_that_is_too_large_is_stated():
     assert unsold == pytest.approx(100 - 3 * 20, abs=4) and cost == pytest.approx(unsold, abs=0.1)
 
 
-def test_the_cost_of_a_target_at_a_slow_store_is_stated():
-    network = NETWORK.assign(lost_sale_cost=[None, 0, 0], service_level=[None, 0.99, 0.99])
+@pytest.mark.parametrize("target", ["service_level", "fill_rate"])
+def test_the_cost_of_a_target_at_a_slow_store_is_stated(target):
+    network = NETWORK.assign(lost_sale_cost=[None, 0, 0], **{target: [None, 0.99, 0.99]})
     result = ordered([BREAD | {"setup_cost": 0}], (0, 2, 20), network, history(means=(0.4, 10)))
     message = next(each.message for each in result.notices if each.code == "waste-unavoidable")
-    assert "service_level of 99%" in message and "'A'" in message and "more cases" not in message
+    assert f"{target} of 99%" in message and "'A'" in message and "more cases" not in message
 
 
 def test_a_life_that_is_too_short_stops_only_its_item():

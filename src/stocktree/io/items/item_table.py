@@ -276,7 +276,7 @@ def _by_source(offers: Sequence[VendorRow]) -> list[list[VendorRow]]:
     """
     best = min(offer.rank for offer in offers)
     usual = [(offer.vendor, offer.fields.get("lead_time")) for offer in offers if offer.rank == best]
-    vendors, first, others = {vendor for vendor, _ in usual}, [], dict[str, list[VendorRow]]()
+    vendors, first, others = {vendor for vendor, _ in usual}, list[VendorRow](), dict[str, list[VendorRow]]()
     for offer in offers:
         lead_time = offer.fields.get("lead_time")
         is_usual = offer.vendor in vendors and (lead_time is None or (offer.vendor, lead_time) in usual)

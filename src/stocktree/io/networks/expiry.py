@@ -12,7 +12,7 @@ from stocktree.io.tables.table import InputTable
 def pop_expiry(fields: dict[str, Any]) -> dict[str, Any]:
     """Remove the shelf life and the waste cost from a row's `fields`, in place, and return them checked.
 
-    Systems write a shelf life of 0, or of thousands of years, for goods that keep, so those are left out.
+    Systems write a shelf life of 0, or of centuries, for goods that keep, so those are left out.
     """
     given = {field: check.amount(field, fields.pop(field)) for field in EXPIRY_FIELDS if field in fields}
     if 0 < (life := given.pop("shelf_life", 0)) <= check.MAX_HORIZON:

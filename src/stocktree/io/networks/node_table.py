@@ -130,7 +130,9 @@ class NodeTable:
             _report_guesses(table.place, guessed)
             ask_about_bare_duration(table, "shelf_life", self._rows, period)
         settings = strictest(expiry) | ({"period": period} if period else {})
-        return NetworkSpec(table.place, tuple(nodes), settings, waiting, stated_lead_times=stated, express_offers=offers)
+        return NetworkSpec(
+            table.place, tuple(nodes), settings, waiting, stated_lead_times=stated, express_offers=offers
+        )
 
     def _holds_in_percent(self, row: int) -> bool:
         """Return whether the row gives its holding cost as a percentage."""

@@ -131,9 +131,7 @@ def _safety_note(safety: float, arrays: NetworkArrays, j: int) -> str:
         return "safety stock below 0: low max stock or shortage cost"
     if any(k in arrays.express for k in range(j, arrays.size) if j in arrays.supply.path_up(k)):
         return "safety stock below 0: express orders fill the gaps"
-    if j in life_demands(arrays):
-        return "safety stock below 0: waste costs more"
     has_lots = (arrays.ordering.setup > 0) | (arrays.ordering.least > 1)
     if arrays.supply.echelon_totals(has_lots * 1.0)[j] > 0:
         return "safety stock below 0: large lots"
-    return "safety stock below 0: shortages cost less"
+    return f"safety stock below 0: {'waste costs more' if j in life_demands(arrays) else 'shortages cost less'}"

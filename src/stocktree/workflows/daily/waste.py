@@ -18,6 +18,8 @@ from stocktree.model.node import usual_lead_time
 from stocktree.model.shelf_life import ages_on_arrival
 from stocktree.notices import notify
 from stocktree.policy.decomposition.waste import life_demands
+from stocktree.policy.plan.solution import Solution
+from stocktree.policy.plan.targets import targets_of
 from stocktree.workflows.stages.decide import Decided
 from stocktree.workflows.stages.stocked import StockedItem
 
@@ -63,7 +65,7 @@ def add_waste(rows: list[dict[str, Any]], decided: Decided, stocked: StockedItem
             "and may buy more than can be sold. Give either.",
             "question",
         )
-    if found := [*_forced_by_lots(decided), *_forced_by_shelves(arrays)]:
+    if found := [*_forced_by_lots(decided), *_forced_by_shelves(decided.planned.solution)]:
         more = f" The same holds in {len(found) - 1:,} more cases." * (len(found) > 1)
         notify("waste-unavoidable", max(found)[1] + more)
 
@@ -80,8 +82,11 @@ def _expiring_on_hand(decided: Decided, stocked: StockedItem, periods: float) ->
 
 
 def _simulated_waste(decided: Decided, stocked: StockedItem, periods: int) -> NodeArray:
-    """Return by node the mean quantity that expires within `periods`, if the plan is followed after today's orders."""
-    start, arrays = stocked.start_of(decided), decided.planned.solution.arrays
+    """Return by node the mean quantity that expires within `periods`, if the plan is followed after today's orders.
+
+    There are no later express orders, because they would expire in that time too.
+    """
+    start, arrays = stocked.start_of(decided, max_express=0.0), decided.planned.solution.arrays
     engine, paths, rows = start.engine, max(_WORK // periods, _FEWEST_PATHS), arrays.time.rows(periods)
     state = core.InventoryState(engine.network, np.floor(start.on_hand + 1e-9), np.rint(start.due), firm_dates=True)
     played = core.Lockstep(engine.network, aged(engine, state, start.lots), core.Measures(), paths, 0)
@@ -131,13 +136,23 @@ def _life_and_demand(arrays: NetworkArrays) -> Iterator[tuple[int, int, float, f
 
 
 def _forced_by_lots(decided: Decided) -> Iterator[tuple[float, str]]:
-    """Yield the cost per period and a message for each node whose smallest order is more than it can sell in time."""
+    """Yield the cost per period and a message for each node whose smallest order is more than it can sell in time.
+
+    An express source counts only if it gets an order today.
+    """
     arrays, rules = decided.planned.solution.arrays, reading_of(decided.decision).rules
-    for j, life, mean, variance in _life_and_demand(arrays):
-        if (lot := float(rules.least[j])) > max(life * mean / 2, 1):
-            unsold, rule = _unsold(lot, life * mean, life * variance), "pack" if lot == rules.pack[j] else "minimum"
-            if unsold > _NOTABLE * lot:
-                cost = unsold * float(waste_prices(arrays)[j])
+    ages = ages_on_arrival(arrays.nodes, arrays.supply)
+    for j, usual_life, mean, variance in _life_and_demand(arrays):
+        sources = [("", usual_life, rules.least[j], rules.pack[j])]
+        if decided.decision.express.get(arrays.names[j]):
+            fast, k = arrays.express_rules, list(arrays.express).index(j)
+            sources.append(("express ", usual_life + ages[j], fast.least[k], fast.pack[k]))
+        for source, life, lot, pack in sources:
+            if (
+                lot > max(life * mean / 2, 1)
+                and (unsold := _unsold(lot, life * mean, life * variance)) > _NOTABLE * lot
+            ):
+                rule, cost = source + ("pack" if lot == pack else "minimum"), unsold * float(waste_prices(arrays)[j])
                 yield (
                     cost / life,
                     f"{arrays.names[j]!r} sells about {quantity(life * mean * arrays.unit, 1)} within the shelf life, "
@@ -146,7 +161,7 @@ def _forced_by_lots(decided: Decided) -> Iterator[tuple[float, str]]:
                 )
 
 
-def _forced_by_shelves(arrays: NetworkArrays) -> Iterator[tuple[float, str]]:
+def _forced_by_shelves(solution: Solution) -> Iterator[tuple[float, str]]:
     """Yield the cost per period and a message for each store whose target needs more stock than it can sell in time.
 
     A shelf that is filled to that stock in every period wastes at least its excess over the demand of one shelf life,
@@ -154,15 +169,16 @@ def _forced_by_shelves(arrays: NetworkArrays) -> Iterator[tuple[float, str]]:
     """
     from scipy.special import gammaincinv
 
+    arrays, targets = solution.arrays, targets_of(solution.arrays, solution.known)
     for j, life, mean, variance in _life_and_demand(arrays):
         node, scale = arrays.nodes[j], max(variance, 1e-9) / mean
-        if arrays.supply.children[j] or not (node.service_level or node.fill_rate or node.min_stock):
+        if arrays.supply.children[j] or not (node.name in targets or node.min_stock):
             continue
-        chance = node.service_level or node.fill_rate or 0.0
+        kind, chance = targets.get(node.name, ("", 0.0))
         stock = round(float(gammaincinv(mean / scale, chance) * scale))
-        while node.fill_rate and stock > 1 and stock - 1 - _unsold(stock - 1, mean, variance) >= chance * mean:
+        while kind == "fill_rate" and stock > 1 and stock - 1 - _unsold(stock - 1, mean, variance) >= chance * mean:
             stock -= max(stock // 50, 1)
-        cause = f"a {'fill_rate' if node.fill_rate else 'service_level'} of {100 * chance:.4g}%"
+        cause = f"a {kind} of {100 * chance:.4g}%"
         if node.min_stock / arrays.unit > stock:
             stock, cause = round(node.min_stock / arrays.unit), "the min_stock"
         if (unsold := _unsold(stock, life * mean, life * variance) / life) > _NOTABLE * mean:

@@ -56,10 +56,10 @@ class StockedItem(NamedTuple):
             positions[name] = positions[name]._replace(limits=positions[name].limits | {"max_shipment": 0.0})
         return positions
 
-    def start_of(self, decided: Decided) -> Start:
+    def start_of(self, decided: Decided, max_express: float | None = None) -> Start:
         """Return a tree's stock with today's decision, from which the coming periods can be played."""
         planned, made = decided.planned, decided.decision
-        limits = Limits(**self.lasting_limits(planned.solution.arrays.names))
+        limits = Limits(**self.lasting_limits(planned.solution.arrays.names), max_express=max_express)
         return Start(planned.rationer, decided.stock, made.shipments, made.transfers, made.express, limits)
 
     def lasting_limits(self, nodes: Collection[str]) -> dict[str, dict[str, float]]:
