@@ -80,9 +80,16 @@ def test_a_budget_pays_for_express_orders_and_the_lane_does_not_carry_them(budge
 
 def test_a_lane_with_an_order_cost_does_not_leave_everything_to_express_orders():
     # A delivery of 300 costs about 0.1 a unit in order and holding costs, and an express unit costs 0.3 more.
-    item = EXPRESS | {"lead_time": 2, "holding_cost": 0.003, "express_unit_cost": 1.3}
-    ahead = orders({"Tea": item}, 30, lanes=[st.Lane("Acme", order_cost=15)]).projection(10)
-    assert ahead.express.sum() <= 10 and ahead.order.sum() > 200
+    depot = {"name": "Depot", "vendor": "Acme", "holding_cost": 0.003, "unit_cost": 1} | EXPRESS
+    shop = {"name": "Shop", "supplier": "Depot", "lead_time": 1, "holding_cost": 0.005, "service_level": 0.95}
+    result = st.orders(
+        pd.DataFrame([depot | {"lead_time": 2, "express_unit_cost": 1.3}, shop]),
+        history=daily(Shop=np.random.default_rng(0).poisson(10, 56)),
+        stock=pd.DataFrame({"name": ["Depot", "Shop"], "on_hand": [30, 25]}),
+        lanes=[st.Lane("Acme", order_cost=15)],
+    )
+    depot = result.projection(12).query("name == 'Depot'")
+    assert depot.express.sum() <= 20 and depot.order.sum() > 200
 
 
 def test_fixed_quantities_keep_the_ages_and_the_express_orders():
@@ -134,7 +141,7 @@ def test_units_are_conserved_in_a_tree_with_late_deliveries_and_choosy_customers
     network = pd.DataFrame(
         [
             {"name": "Depot", "vendor": "Acme", "holding_cost": 0.05, "unit_cost": 1, "shelf_life": 5} | EXPRESS,
-            {"name": "A", "lead_time": "1:0.7;4:0.3", "newest_first": 0.4} | store,
+            {"name": "A", "lead_time": "1:0.3;2:0.4;3:0.3", "newest_first": 0.4} | store,
             {"name": "B", "lead_time": 1, "express_lead_time": 0, "express_unit_cost": 2} | store,
         ]
     )

@@ -27,5 +27,7 @@ def _standing(rollouts: Sequence[Rollout], t: int) -> JointState:
     states = []
     for rollout in rollouts:
         arrays, rules = rollout.start.engine.arrays, rollout.start.days.rules(t)
-        states.append(JointState.of(arrays, rules, t, *rollout.decide(t), rollout.too_old(), rollout.express()))
+        on_hand, position, uncounted, own = rollout.decide(t)
+        too_old, express = rollout.too_old(), rollout.express()
+        states.append(JointState.of(arrays, rules, t, on_hand, position, uncounted, own, too_old, express))
     return JointState.joined(states)

@@ -136,10 +136,11 @@ def waste_and_express_table(test: Backtest) -> str:
     titles = dict(zip(WASTE_AND_EXPRESS, (f"Waste a {word}", "Its cost", f"Express a {word}"), strict=True))
     if not (keys := _further_figures(rows)):
         return ""
-    lines = [
-        [policy_title(test, policy), *(money(total[k]) if k == "waste_value" else quantity(total[k], 1) for k in keys)]
-        for policy, total in policy_totals(rows).items()
-    ]
+    lines = []
+    for policy, total in policy_totals(rows).items():
+        figures = [(key, total[key] or 0.0) for key in keys]
+        cells = [money(figure) if key == "waste_value" else quantity(figure, 1) for key, figure in figures]
+        lines.append([policy_title(test, policy), *cells])
     return text_table(["Policy", *(titles[key] for key in keys)], lines)
 
 
