@@ -20,7 +20,7 @@ from stocktree.io.sales.one_offs import OneOff
 from stocktree.io.sales.override_table import Override
 from stocktree.io.sales.stock_outs import InStockTable
 from stocktree.io.sales.user_forecast import Forecast, ForecastTable
-from stocktree.io.tables.schema import BILL, FORECAST, HISTORY
+from stocktree.io.tables.schema import BILL, EXPIRY_FIELDS, FORECAST, HISTORY
 from stocktree.io.tables.sheets import Source, has_sheet
 from stocktree.model.joint_demand import JointDemand
 from stocktree.model.network import Network
@@ -93,10 +93,11 @@ class Inputs:
         rules = HistoryRules.checked(
             settings.missing, settings.since, settings.keep, drop, is_daily=isinstance(settings, DailySettings)
         )
+        self._has_prices = settings.items is not None or settings.costs is not None
         stated: NetworkSpec | NodeTable | None = open_instance(network, options.encoding)
         if stated is None:
             bill = network if bill is None and has_sheet(network, BILL) else bill  # type: ignore[arg-type, assignment]
-            stated = NodeTable(network, options, bill)  # type: ignore[arg-type]
+            stated = NodeTable(network, options, bill, has_items=self._has_prices)  # type: ignore[arg-type]
         elif bill is not None:
             raise InputError(
                 "a bill of materials goes with a table of nodes. In an instance, give each its components."
@@ -127,7 +128,6 @@ class Inputs:
         self.is_dated = start is not None
         """Whether the network's file or the settings state a start date."""
         self.sites, self._table = stated.sites, stated if isinstance(stated, NodeTable) else None
-        self._has_prices = settings.items is not None or settings.costs is not None
         # The price of 1 is a placeholder, which each item's price from the item table replaces.
         spec = self._table.spec(period, price=1.0 if self._has_prices else None) if self._table else stated.spec(period)
         self.spec = spec.with_settings(**overrides | {"start": self.today})
@@ -139,7 +139,9 @@ class Inputs:
             (tree := self._table.tree_of(item)) or (self._has_prices and self._table.needs_price)
         ):
             return self.spec
-        return replace(self._table.spec(self.spec.settings.get("period"), tree, price), settings=self.spec.settings)
+        spec = self._table.spec(self.spec.settings.get("period"), tree, price)
+        shared = {key: value for key, value in self.spec.settings.items() if key not in EXPIRY_FIELDS}
+        return replace(spec, settings={**spec.settings, **shared})
 
     def require_forecastable(self, fit: bool) -> None:
         """Raise an `InputError` if the forecast "auto" conflicts with `fit`, or with the network's start date."""
