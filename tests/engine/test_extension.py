@@ -56,7 +56,7 @@ def test_arguments_that_do_not_fit_are_refused():
         ),
     ]
     for call in calls:
-        with pytest.raises(ValueError, match="fit|another network|out of range|each arc"):
+        with pytest.raises(ValueError, match="fit|another network|out of range|each arc|each node"):
             call()
 
 

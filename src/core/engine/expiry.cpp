@@ -257,7 +257,9 @@ void transfer_expiring(const Allocation& allocation, std::vector<Transfer>& tran
             const double most = arc.has_rule ? taker.shipped : std::min(room, today.limits[k].most);
             const double quantity = std::floor(std::min(offered, std::min(sells, most) - received));
             if (quantity < 1 || taker.given > 0) continue;
-            transfers.push_back({j, k, quantity});
+            const auto same = [&](const Transfer& each) { return each.sender == j && each.receiver == k; };
+            const auto listed = std::ranges::find_if(transfers, same);
+            (listed == transfers.end() ? transfers.emplace_back(j, k, 0.0) : *listed).quantity += quantity;
             giver.given += quantity;
             taker.shipped = std::max(taker.shipped, received + quantity);
         }

@@ -108,4 +108,8 @@ def _bottlenecks(
         for what, supplied, through, needed in limits:
             if needed > 0 and through < needed * (1 + margin[j]):
                 behind = [k for k in range(arrays.size) if not set(supplied).isdisjoint(supply.path_up(k))]
-                yield Bottleneck(f"node {name!r}: {what}", behind, through * arrays.unit, needed * arrays.unit)
+                by_express = np.minimum(rules.express_most.mean(axis=0), 2 * total)[behind].sum()
+                if through + by_express < needed * (1 + margin[j]):
+                    yield Bottleneck(
+                        f"node {name!r}: {what}", behind, (through + by_express) * arrays.unit, needed * arrays.unit
+                    )

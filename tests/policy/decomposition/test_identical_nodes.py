@@ -42,7 +42,7 @@ def stores(field, *values):
 
 
 def test_every_field_that_reaches_the_recursion_is_tried_here():
-    imposed_later = {"vendor", "min_stock", "max_stock"}
+    imposed_later = {"vendor", "min_stock", "max_stock", "express"}
     assert set(NODE_FIELDS) - set(PAIRS) - imposed_later == {
         "name",
         "supplier",
@@ -50,12 +50,18 @@ def test_every_field_that_reaches_the_recursion_is_tried_here():
         "capacity",
         "price_breaks",
         "components",
+        "newest_first",
     }
 
 
 @pytest.mark.parametrize("field", PAIRS)
 def test_stores_that_differ_in_one_field_are_not_merged(field):
     assert node_kinds(NetworkArrays(stores(field, *PAIRS[field]))) == [0, 1, 2]
+
+
+def test_stores_whose_customers_choose_differently_get_their_own_levels():
+    plan = st.decompose(stores("newest_first", 0, 1).replace(shelf_life=5, waste_cost=20))
+    assert plan.order_up_to("S0") > plan.order_up_to("S1")
 
 
 def test_equal_stores_are_solved_once():

@@ -102,10 +102,10 @@ def rewritten(path, member, change):
 
 
 def test_a_newer_or_foreign_file_is_refused(tmp_path):
-    newer = rewritten(tmp_path / "a", "manifest.json", lambda text: text.replace(b'"format": 1', b'"format": 2', 1))
+    newer = rewritten(tmp_path / "a", "manifest.json", lambda text: text.replace(b'"format": 1', b'"format": 3', 1))
     foreign = rewritten(tmp_path / "b", "manifest.json", lambda _: b"{}")
     for path, message in (
-        (newer, "format 2.*Upgrade"),
+        (newer, "format 3.*Upgrade"),
         (foreign, "not a stocktree plan"),
         (__file__, "not a stocktree plan"),
         (tmp_path / "c", "cannot be read"),

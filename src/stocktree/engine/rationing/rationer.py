@@ -195,7 +195,12 @@ class Rationer(Generic[AnyPlan]):
 
     @overload
     def decide(
-        self: "Rationer[CataloguePlan]", on_hand: "OnHand", in_transit: "InTransit" = None, period: When = 1
+        self: "Rationer[CataloguePlan]",
+        on_hand: "OnHand",
+        in_transit: "InTransit" = None,
+        period: When = 1,
+        *,
+        life_left: Mapping[str, LifeLeft] | None = None,
     ) -> "CatalogueDecision": ...
 
     @overload
@@ -219,7 +224,7 @@ class Rationer(Generic[AnyPlan]):
         max_shipment: ByNode = None,
         capacity: ByNode = None,
         max_express: ByNode = None,
-        life_left: LifeLeft = None,
+        life_left: _ByName | None = None,
         today: When | None = None,
     ) -> "Decision | CatalogueDecision":
         """Decide the root's order and the shipment to every other node, from the root down.
@@ -248,9 +253,9 @@ class Rationer(Generic[AnyPlan]):
         """
         period, limits = _period(period, today), Limits(pack_size, min_shipment, max_shipment, capacity, max_express)
         if self._catalogue is not None:
-            if not limits.are_none() or life_left is not None:
+            if not limits.are_none():
                 raise InputError("a catalogue's shipments keep to its own rules. Set limits on its nodes and lanes.")
-            return self._catalogue.decide(on_hand, in_transit, period)
+            return self._catalogue.decide(on_hand, in_transit, period, life_left)
         deadline = deadline_after(self._time_limit)
         arrays, unit, row = self._arrays, self._arrays.unit, self._solution.time.row(period)
         stock = figures_by_name("on_hand", on_hand, arrays.names)

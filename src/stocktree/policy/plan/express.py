@@ -33,8 +33,9 @@ def with_express_levels(solution: Solution, policy: Policy) -> Policy:
         holding = max(float(arrays.holding[:, j].mean()), 1e-12)
         lot = np.sqrt(2 * setup * mean / holding) / 2
         premium = express_premium(arrays, j) + setup / max(lot + mean, 1.0)
-        levels[:, j] = np.rint(_express_level(solution, policy, j, premium, holding))
-        enough = levels[:, j] + _cushion(arrays, j, premium, holding)
+        level, is_routine = _express_level(solution, policy, j, premium, holding)
+        levels[:, j] = np.rint(level)
+        enough = levels[:, j] + (_cushion(arrays, j, premium, holding) if is_routine else np.nan)
         local, both = np.zeros(policy.level.shape), np.isfinite(policy.reorder[:, j]) & np.isfinite(enough)
         local[both, j] = np.rint(enough[both] - policy.reorder[both, j] - 1)
         policy = policy.shifted(arrays.supply.echelon_totals(local.clip(max=0)))
@@ -46,16 +47,19 @@ def least_express_levels(solution: Solution) -> PeriodNodeArray | None:
     """Return by [period, node] the lowest express levels to which a search may move the solution's, if it has any.
 
     In the long run it may cost a little less never to order by express. A shelf that is about to be empty even at a low
-    demand should still be filled.
+    demand should still be filled. Under a service target, the demand is the quantile of that target.
     """
     arrays, levels = solution.arrays, solution.policy.express_level
     if levels is None:
         return None
     least, journeys = levels.copy(), journeys_to_customers(arrays.nodes, arrays.supply, list(arrays.has_customers))
+    targets = targets_of(arrays, solution.known)
     for j, source in arrays.express.items():
         onward = journeys[j] - usual_lead_time(arrays.nodes[j])
         mean, sd = _demand_over(arrays, j, 0, source.lead_time + _days_between_express_orders(arrays, j) + onward)
-        least[:, j] = np.minimum(levels[:, j], np.rint(np.maximum(mean - sd, mean / 2)))
+        stated = [target for name, (_, target) in targets.items() if j in arrays.supply.path_up(arrays.index[name])]
+        demand = mean + _score(max(stated)) * sd if stated else mean - sd
+        least[:, j] = np.minimum(levels[:, j], np.rint(np.maximum(demand, mean / 2)))
     return least
 
 
@@ -73,12 +77,17 @@ def express_premium(arrays: NetworkArrays, j: int) -> float:
     return float(arrays.express[j].unit_cost * arrays.unit - sum(costs[k] for k in arrays.supply.path_up(j)))
 
 
-def _express_level(solution: Solution, policy: Policy, j: int, premium: float, holding: float) -> PeriodArray:
-    """Return node j's express level: the demand until the next express order arrives, plus its children's levels."""
+def _express_level(
+    solution: Solution, policy: Policy, j: int, premium: float, holding: float
+) -> tuple[PeriodArray, bool]:
+    """Return node j's express level: the demand until the next express order arrives, plus its children's levels.
+
+    Also return whether an express unit is worth one period's shortage. Otherwise it cannot replace safety stock.
+    """
     arrays, lead_time = solution.arrays, solution.arrays.express[j].lead_time
     stores = [k for k in range(j, arrays.size) if arrays.has_customers[k] and j in arrays.supply.path_up(k)]
     if not stores:
-        return np.zeros(arrays.periods)
+        return np.zeros(arrays.periods), True
     children, targets = arrays.supply.children[j], targets_of(arrays, solution.known)
     periods = lead_time + _days_between_express_orders(arrays, j) - bool(children)
     mean, sd = _demand_over(arrays, j, 0, periods)
@@ -89,15 +98,15 @@ def _express_level(solution: Solution, policy: Policy, j: int, premium: float, h
     if stated := [targets[arrays.names[k]][1] for k in stores if arrays.names[k] in targets]:
         chance = max(stated)  # A target holds whatever an express unit costs.
     elif chance <= 0 and all(arrays.shortage.loses[k] for k in stores):
-        return np.full(arrays.periods, -np.inf)
+        return np.full(arrays.periods, -np.inf), False
     elif chance <= 0:  # Only a backorder that would wait for several periods is worth the premium.
         mean = mean - arrays.echelon_moments[0][:, j] * premium / max(shortage, 1e-12)
     if not children:
-        return mean + _score(chance) * sd
+        return mean + _score(chance) * sd, chance > 0
     # The children's levels hold their own safety stock, which also covers a part of this node's risk.
     below = sum(_usual_positions(solution, policy, k) for k in children)
     on_arrival = arrays.time.rows(arrays.periods + lead_time)[lead_time:]
-    return np.asarray(mean + _score(chance) * sd / 3 + (below + arrays.mean_sales[:, j])[on_arrival])
+    return np.asarray(mean + _score(chance) * sd / 3 + (below + arrays.mean_sales[:, j])[on_arrival]), chance > 0
 
 
 def _usual_positions(solution: Solution, policy: Policy, k: int) -> PeriodArray:

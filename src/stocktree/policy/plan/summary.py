@@ -65,6 +65,8 @@ def _cost_guarantee(arrays: NetworkArrays, assessment: Assessment) -> str:
     if assessment.gap is not None and assessment.gap <= _NOTABLE_GAP:
         return f"{sentence}, so it is within about {percent(assessment.gap)} of the optimum."
     sentence += ", so the optimum lies between the bound and the cost."
+    if arrays.has_expiry_or_express:
+        return f"{sentence} With a shelf life or express sources, most of a gap is usually the bound's."
     if arrays.rules_can_bind:
         return f"{sentence} Under ordering rules, much of a gap can be the bound's."
     sources = _gap_sources(assessment.regret)
@@ -76,7 +78,7 @@ def _why_no_bound(arrays: NetworkArrays) -> str:
     if losing := arrays.shortage.unserved_losses:
         return f"no lower bound holds, because the loss at {listing(losing, 3)} can exceed the stock on hand"
     if arrays.has_expiry_or_express:
-        return "no lower bound is proved for this network with its shelf life or express sources"
+        return "with a shelf life or express sources only solve gives a lower bound, and not for every network"
     if any(arrays.shortage.loses):
         return "with lost sales no lower bound is proved, so how far the plan is from the optimum is not known"
     if arrays.transfers.least_price.min() < 0:

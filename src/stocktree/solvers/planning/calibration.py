@@ -50,6 +50,8 @@ _PERIODS, _WORK = 900, 3000
 """At an effort of 0, a trial simulates `_PERIODS + _WORK / nodes` periods."""
 _CYCLES = 40
 """A trial grows up to fourfold, so as to cover this many of the root's lead times and order cycles."""
+_EXPRESS_CYCLES = 250
+"""The same with an express source. Chance would otherwise move the regular level from one day's plan to the next."""
 _TRIALS = 12
 _EXTRA_TRIALS = 1.7
 """Waste and express orders multiply the trials by this, since each brings levels that no fit can set."""
@@ -306,7 +308,8 @@ def trial_periods(solution: Solution, nodes: Sequence[int]) -> float:
     means = arrays.mean_demand[solution.time.first_lasting_row :].mean(axis=0)
     lasts = np.divide(lots, means, out=np.zeros(arrays.size), where=means > 0)
     cycles = arrays.lead_time + np.maximum(arrays.days_between_orders, lasts)
-    return float(np.clip(_CYCLES * cycles[nodes].max(), usual, 4 * usual))
+    wanted = (_EXPRESS_CYCLES if arrays.express else _CYCLES) * cycles[nodes].max()
+    return float(np.clip(wanted, usual, 4 * usual))
 
 
 def _relative_spreads(flows: Flows, time: Timeline) -> PeriodNodeArray:

@@ -11,6 +11,7 @@ from stocktree.engine.simulation.result import summarise
 from stocktree.engine.simulation.service import TargetService, targeted
 from stocktree.engine.simulation.simulate import CHOOSING, REPORTING, SCREENING, TUNING
 from stocktree.engine.simulation.simulator import Simulator
+from stocktree.policy.bound import expiry_and_express
 from stocktree.policy.bound.ascent import priced_bound
 from stocktree.policy.plan.express import least_express_levels, with_express_at_least
 from stocktree.policy.plan.policy import Policy, PolicyTable
@@ -65,6 +66,8 @@ class Planner:
             solution = self._evaluated(solution)
         if (limited := within_stock_limits(solution)) is not solution:
             solution = self._evaluated(limited)
+        if solution.arrays.has_expiry_or_express:  # This bound is too loose to guide the search, so it comes last.
+            solution = solution.revised(lower_bound=expiry_and_express.lower_bound(solution.arrays))
         ask_about_missed_targets(solution)
         return solution
 
