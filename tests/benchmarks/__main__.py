@@ -12,6 +12,7 @@ from tests.benchmarks import (
     bulk,
     catalogue,
     features,
+    fresh_and_express,
     gauntlet,
     lanes,
     large,
@@ -34,6 +35,7 @@ GROUPS = {
     "projection": projection,
     "large": large,
     "features": features,
+    "fresh": fresh_and_express,
     "quality": quality,
     "gauntlet": gauntlet,
 }
