@@ -6,7 +6,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import poisson
+from scipy.stats import binom, poisson
 
 import stocktree as st
 from tests.workflows.catalogue.shop import MUGS, SALES, SHOP, STOCK, TODAY, TREE, TREE_SALES, TREE_STOCK
@@ -84,7 +84,7 @@ def test_a_replaced_item_is_projected_with_its_successor(ordered):
 
 
 def test_ranges_and_probabilities_are_those_of_poisson_demand():
-    # Nothing arrives for 20 days, so the stock is 40 less the demand so far. 30 items make 3,000 paths.
+    # Nothing arrives for 20 days, so the stock is 40 less the demand so far. Each of 30 items has 59 paths.
     items, days = [f"I{number}" for number in range(30)], pd.date_range("2026-01-01", periods=40)
     network = pd.DataFrame([{"name": "Shop", "lead_time": 20, "holding_cost": 1, "backorder_cost": 9}])
     sales = pd.MultiIndex.from_product([items, days[:10]], names=["item", "date"]).to_frame(index=False)
@@ -100,8 +100,10 @@ def test_ranges_and_probabilities_are_those_of_poisson_demand():
         ).projection(12)
     mean, so_far = ahead.groupby("date").mean(numeric_only=True), poisson(5 * np.arange(1, 13))
     assert mean.stockout_probability.tolist() == pytest.approx(so_far.sf(40), abs=0.03)
-    assert mean.stock_low.tolist() == pytest.approx(40 - so_far.ppf(0.9), abs=1)
-    assert mean.stock_high.tolist() == pytest.approx(40 - so_far.ppf(0.1), abs=1)
+    # These are the exact means of the sixth highest and sixth lowest of 59 demands, which estimate the percentiles.
+    most, least = (binom(59, so_far.cdf(np.arange(150)[:, None])).cdf(rank - 1).sum(axis=0) for rank in (54, 6))
+    assert mean.stock_low.tolist() == pytest.approx((40 - most).tolist(), abs=1)
+    assert mean.stock_high.tolist() == pytest.approx((40 - least).tolist(), abs=1)
     backorders = poisson(60).expect(lambda demand: np.maximum(demand - 40, 0))
     assert mean.expected_shortage.sum() == pytest.approx(backorders, abs=0.5)
 
