@@ -84,3 +84,9 @@ def test_direct_deliveries_to_stores_cost_no_more_than_doing_without():
 def test_a_source_that_is_not_faster_is_refused():
     with pytest.raises(st.InputError, match=r"'Shop'.*express"):
         shop(1)
+
+
+def test_a_source_without_a_price_is_questioned():
+    with pytest.warns(st.InputWarning, match="whole price"):
+        plan = st.solve(shop(express={"unit_cost": 0}), effort=0)
+    assert [notice.code for notice in plan.notices] == ["express-cheaper"]

@@ -153,3 +153,12 @@ def test_a_saved_plan_decides_as_before(tmp_path):
     before, after = (st.simulate(each, replications=2, periods=200) for each in (plan, loaded))
     assert before.to_dict() == after.to_dict()
     assert min(before.waste_value, before.mean_express["DC"]) > 0
+
+
+def test_a_store_never_gives_and_receives_in_one_period():
+    """The simulation of a user's policy refuses such a decision."""
+    plan = quick_plan(grocer(5, (1, 1), store={"transfer_cost": 0.1}))
+    decide = st.Rationer(plan).decide
+    for stock in range(4, 20):
+        decision = decide({"DC": 50, "A": 0, "B": stock}, life_left={"B": {2: stock}})
+        assert not any(decision.shipments[giver] for giver, _, _ in decision.transfers)

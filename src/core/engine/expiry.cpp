@@ -235,7 +235,9 @@ void transfer_expiring(const Allocation& allocation, std::vector<Transfer>& tran
     for (Index j = first; j < last; ++j) {
         const Sender& sender = today.policy.transfers->senders(today.row, j);
         Request& giver = allocation.requests[j - first];
-        for (Index k = first; k < last && sender.price < wasted && network.nodes[j].child_count == 0; ++k) {
+        // A store that receives goods today does not also give any.
+        if (giver.shipped > 0 || sender.price >= wasted || network.nodes[j].child_count > 0) continue;
+        for (Index k = first; k < last; ++k) {
             const Arc& arc = network.arcs[k];
             const auto& lots = today.state.lots[j].list();
             const auto lot =

@@ -65,7 +65,7 @@ double expected_loss(const Today& today, Index j) {
 // in lots are not smoothed.
 //
 // Goods that are a whole lead time away were ordered today, so they count as a part of today's order.
-double correction_for_losses(const Today& today, const Reasons& reasons, Index j, double demand) {
+double correction_for_smoothing(const Today& today, const Reasons& reasons, Index j, double demand) {
     const Levels& levels = today.levels[j];
     const Adjustment& adjustment = today.policy.adjustments[j];
     if (std::isinf(levels.level) || levels.reorder < levels.level - 1) return reasons.lost - adjustment.offset;
@@ -154,7 +154,7 @@ void adjust_positions(const Today& today, std::span<Reasons> reasons) {
         if (weight != 0) {
             correction += weight * correction_for_requests(today, reasons, j) + std::min(weight, 1.0) * own.stranded;
         } else if (is_smoothed) {
-            correction = correction_for_losses(today, own, j, demand) - own.left_out();
+            correction = correction_for_smoothing(today, own, j, demand) - own.left_out();
         }
         own.correction = std::floor(correction + 0.5);
         if (j == root) continue;

@@ -14,6 +14,7 @@ from stocktree.model.demand import Demand
 from stocktree.model.demand_schema import DemandLike, as_demand, report_truncation
 from stocktree.model.echelon_cost import EchelonCost
 from stocktree.model.express import Express, as_express
+from stocktree.model.express_names import express_name
 from stocktree.model.lead_times import checked_lead_time, lead_time_pmf
 
 SHORTAGE_FIELDS = ("backorder_cost", "service_level", "fill_rate", "lost_sale_cost")
@@ -365,7 +366,7 @@ def has_shipment_limit(node: Node) -> bool:
 def express_source(node: Node) -> Node:
     """Return a node that stands for this one's express source, so that its rules can be read like any node's."""
     assert node.express is not None
-    return Node(f"{node.name} (express)", holding_cost=0, **vars(node.express))
+    return Node(express_name(node.name), holding_cost=0, **vars(node.express))
 
 
 def has_stock_limits(node: Node) -> bool:

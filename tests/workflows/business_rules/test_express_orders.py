@@ -113,3 +113,10 @@ def test_a_store_can_buy_by_express_from_a_vendor_of_its_own():
     line = result.purchases().query("express").iloc[0]
     assert (line.vendor, line["name"], line.due_date) == ("Local", "A", day(0))
     assert rows(result).express_cost["A"] == pytest.approx(0.5 * line.quantity)
+
+
+def test_an_express_source_at_the_usual_price_does_not_get_all_the_orders():
+    network = NETWORK.assign(express_lead_time=[1, None, None], express_unit_cost=[SLOW["unit_cost"], None, None])
+    result = ordered([SLOW], network=network)
+    assert "express-premium-assumed" in codes(result)
+    assert result.to_frame().quantity[0] > 0

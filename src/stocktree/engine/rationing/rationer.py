@@ -65,7 +65,7 @@ class _DecideKeywords(TypedDict, total=False):
     max_shipment: ByNode
     capacity: ByNode
     max_express: ByNode
-    life_left: LifeLeft
+    life_left: _ByName | None
     today: When | None
 
 

@@ -4,10 +4,9 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from stocktree._support.aliases import NodeArray
 from stocktree._support.text import estimate, money, percent, quantity, text_table
+from stocktree.engine.prices import waste_prices
 from stocktree.engine.simulation.sample import Sample
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.notices import Result
@@ -130,9 +129,6 @@ def summarise(arrays: NetworkArrays, sample: Sample) -> Simulation:
         del breakdown["transfers"]
     if not arrays.shelf_life:
         del breakdown["waste"]
-    prices = np.array(
-        arrays.supply.totals_from_root((arrays.unit_cost.mean(axis=0) * arrays.supply.per_product).tolist())
-    )
     return Simulation(
         cost=float(sample.physical.mean()),
         cost_error=sample.physical_estimate()[1],
@@ -147,7 +143,7 @@ def summarise(arrays: NetworkArrays, sample: Sample) -> Simulation:
         replications=sample.paths,
         periods=sample.periods,
         mean_waste=a_period(tallies.waste) if arrays.shelf_life else {},
-        waste_value=float(tallies.waste @ (prices + arrays.waste_cost) / sample.periods),
+        waste_value=float(tallies.waste @ waste_prices(arrays) / sample.periods),
         mean_express={
             name: each for name, each in a_period(tallies.express).items() if arrays.index[name] in arrays.express
         },

@@ -66,16 +66,18 @@ def _first_faster(node: Node, offers: Sequence[ExpressOffer]) -> ExpressOffer | 
 def _express(offer: ExpressOffer, node: Node, usual_price: float) -> Express:
     """Return the offer as the node's express source.
 
-    A second vendor that is no dearer would get all the orders, against the item table's preference. It is therefore
+    A second source that is no dearer would get all the orders, against the preference for the first. It is therefore
     planned at a premium, which is at least twice the cost of holding a unit over the usual lead time.
     """
     terms, price = offer.terms, float(np.ravel(offer.terms.unit_cost)[0])
-    if offer.is_second_vendor and (price <= usual_price or not usual_price):
+    costs_the_same = price == usual_price and not terms.setup_cost
+    if costs_the_same or (offer.is_second_vendor and (price <= usual_price or not usual_price)):
+        source = repr(terms.vendor) if terms.vendor else "the express source"
         holding = float(np.mean(node.holding_cost)) * usual_lead_time(node)
         price = usual_price + max(_ASSUMED_PREMIUM * usual_price, 2 * holding)
         notify(
             "express-premium-assumed",
-            f"{offer.place}: {terms.vendor!r} is faster than the preferred vendor, and is not known to be dearer. It "
+            f"{offer.place}: {source} is faster than the preferred vendor, and is not known to be dearer. It "
             f"is planned as if a unit cost {price - usual_price:.3g} more, so that it only prevents shortages. Give "
             "both prices, or make it the preferred vendor.",
         )

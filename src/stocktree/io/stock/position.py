@@ -173,7 +173,8 @@ def _position(holding: Holding, node: Node, dates: Dates, stated_lead_time: floa
         ordered_earlier=[
             (age, due.quantity)
             for due in arriving
-            if (age := _age(due, node, dates)) is not None and age >= 0 and not _was_ordered_today(due, node, dates)
+            if (age := _age(due, node, dates)) is not None and age >= 0
+            if not (_was_ordered_today(due, node, dates) or _was_expressed_today(due, node, dates))
         ],
         expressed_today=sum(due.quantity for due in arriving if _was_expressed_today(due, node, dates)),
     )

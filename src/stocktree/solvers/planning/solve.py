@@ -4,8 +4,12 @@ import math
 
 from stocktree._support.aliases import Progress
 from stocktree._support.search import Budget
+from stocktree.engine.prices import express_surcharges
+from stocktree.errors import listing
 from stocktree.model.feasible import behind_bottlenecks, warn_of_bottlenecks
 from stocktree.model.network import Network, fill_rate_targets
+from stocktree.model.network_arrays import NetworkArrays
+from stocktree.notices import notify
 from stocktree.policy.plan.plan import Plan
 from stocktree.policy.plan.solution import Solution
 from stocktree.policy.plan.targets import ask_about_missed_targets, targets_of
@@ -28,6 +32,7 @@ def solve_network(
     by_paper = method == "decomposition"
     budget = Budget(0.0, budget.deadline) if by_paper else budget
     first = _first(network, seed, budget, threads, progress, by_paper=by_paper)
+    _ask_about_cheap_express(first.arrays)
     has_targets = first.known.fill_rate_target or any(node.service_level for node in network)
     if first.known.cost is not None and not has_targets and within_stock_limits(first) is first:
         return Plan(first)
@@ -49,6 +54,18 @@ def plan_to_act_on(network: Network, effort: float, seed: int) -> Plan:
     from stocktree.solvers.planning.improve import Planner
 
     return Plan(Planner(seed, budget, None, None).finish(first))
+
+
+def _ask_about_cheap_express(arrays: NetworkArrays) -> None:
+    """Raise a question if an express source is faster and costs nothing more, since its price was probably left out."""
+    surcharges = express_surcharges(arrays)
+    if free := [arrays.names[j] for j, source in arrays.express.items() if surcharges[j] <= 0 == source.setup_cost]:
+        notify(
+            "express-cheaper",
+            f"the express source of {listing(free)} is no dearer than the usual one, so most goods may be ordered by "
+            "express. Give it a unit_cost, which is the whole price and not the surcharge.",
+            "question",
+        )
 
 
 def _first(

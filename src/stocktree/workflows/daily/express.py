@@ -31,6 +31,8 @@ def add_express(rows: list[dict[str, Any]], decided: Decided, stocked: StockedIt
     if not (ordering := [j for j in arrays.express if rows[j]["express"]]):
         return
     prevented, nodes = _prevented(decided, stocked), {node.name: node for node in arrays.nodes} | stocked.buyers
+    for name, row in ((row["name"], row) for row in rows if row["name"] in stocked.buyers):
+        nodes[name] = nodes[name].replace(unit_cost=price_of(nodes[name], row["quantity"]) or 0.0, price_breaks=())
     for j in reversed(ordering):  # A store's own express order gets the credit first.
         row, below = rows[j], [k for k in range(j, arrays.size) if j in arrays.supply.path_up(k)]
         seller, by_period = express_offer(stocked, row["name"]).terms, prevented[:, below].sum(axis=1)

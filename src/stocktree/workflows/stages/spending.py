@@ -31,7 +31,7 @@ def money_spent(
         if position := positions[member].get(joint.label(node)[1]):
             unit = joint.members[member].solution.arrays.unit
             todays[node] = position.ordered_today / unit
-            for age, quantity in _regular_orders(position):
+            for age, quantity in position.ordered_earlier:
                 by_age[age : age + 1, node] += quantity / unit
     today = joint.value_of(todays)
     express = np.zeros(len(joint.supplier))
@@ -47,12 +47,3 @@ def money_spent(
             "been spent. That leaves out orders that have already arrived. To count them, give the amount as --spent.",
         )
     return max(spent - today, 0.0), spent
-
-
-def _regular_orders(position: Position) -> list[tuple[int, float]]:
-    """Return the position's `ordered_earlier` without today's express order, which is listed there under some age."""
-    orders = sorted(position.ordered_earlier)
-    express = next((order for order in orders if order[1] == position.expressed_today), None)
-    if express:
-        orders.remove(express)
-    return orders
