@@ -1,13 +1,15 @@
 """Express sources as tables state them: in columns such as `express_lead_time`, or as an item's second vendor."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from stocktree.errors import InputError, listing, located
-from stocktree.io.tables.currencies import Currency
 from stocktree.io.tables.schema import EXPRESS_COLUMNS
 from stocktree.model.express import Express
 from stocktree.model.node import Node, usual_lead_time
+
+if TYPE_CHECKING:  # That module loads pandas, which a network file does not need.
+    from stocktree.io.tables.currencies import Currency
 
 
 class ExpressOffer(NamedTuple):
@@ -20,7 +22,7 @@ class ExpressOffer(NamedTuple):
     """Whether the source is a vendor to which the item table prefers another."""
     min_value: float | None = None
     vendor_item: str = ""
-    currency: Currency | None = None
+    currency: "Currency | None" = None
 
     @classmethod
     def of(cls, place: str, arguments: Mapping[str, Any]) -> "ExpressOffer":
