@@ -90,3 +90,10 @@ def test_a_source_without_a_price_is_questioned():
     with pytest.warns(st.InputWarning, match="whole price"):
         plan = st.solve(shop(express={"unit_cost": 0}), effort=0)
     assert [notice.code for notice in plan.notices] == ["express-cheaper"]
+
+
+def test_a_weekly_express_order_covers_no_more_than_the_shelf_life():
+    (node,) = shop(backorder_cost=None, lost_sale_cost=5).nodes
+    weekly = node.replace(express=st.Express(lead_time=1, unit_cost=2.5, order_days="Mon"))
+    network = st.Network([weekly], shelf_life=2, period="day", start="2025-01-06")
+    assert 15 <= rationer(network).decide({"Shop": 10}).express["Shop"] <= 35

@@ -107,3 +107,17 @@ def test_a_network_table_gives_the_shelf_life_and_a_saved_plan_gets_the_ages():
         life_left = st.read_stock(stock, network, today=day(0))["life_left"]
     assert life_left["DC"] == {4: 9, 6: 7}
     assert life_left["A"] == pytest.approx({5: 10, 4: 10, 3: 10})  # Three days' deliveries, each a day old on arrival.
+
+
+def test_a_lot_counts_only_until_its_date_within_a_week():
+    weeks = pd.date_range("2025-01-06", periods=20, freq="7D")
+    network = pd.DataFrame([{"name": "Shop", "lead_time": 0, "holding_cost": 0.1, "lost_sale_cost": 3}])
+    tables = {"history": pd.DataFrame({"item": "Milk", "date": weeks, "quantity": 140}), "period": "week", "workers": 1}
+    tables["items"] = pd.DataFrame([{"item": "Milk", "unit_cost": 1, "Shelf life (days)": 21}])
+    monday = weeks[-1] + pd.Timedelta(days=7)
+    tonight, next_year = (
+        st.orders(network, stock=pd.DataFrame([{"item": "Milk", "on_hand": 200, "expiry": day}]), **tables)
+        for day in (monday, monday + pd.Timedelta(days=365))
+    )
+    assert 115 <= tonight.to_frame().quantity[0] <= 150  # A day's sales of 20 come from the old lot.
+    assert "expiry-beyond-shelf-life" in [notice.code for notice in next_year.notices]

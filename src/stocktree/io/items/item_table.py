@@ -213,6 +213,13 @@ class ItemTable:
         self._pack_by_the_case(fields)
         for other in (each for rows in others for each in rows):  # The item's figures may be on any vendor's row.
             fields |= {key: other.fields[key] for key in EXPIRY_FIELDS if other.fields.get(key) and not fields.get(key)}
+            if 0 < other.fields.get("shelf_life", 0) < fields.get("shelf_life", 0):
+                notify(
+                    "second-vendor-shorter-life",
+                    f"{other.place}: the goods of {other.vendor!r} have a shorter shelf life, but any express order "
+                    "is planned with the preferred vendor's. Give both the shorter one, or remove this row.",
+                    "question",
+                )
         # An ERP's list by location repeats the vendor's terms on each, unless it names the node that supplies it.
         is_internal = self._table.names.knows(offer.vendor) if offer.vendor else bool(node)
         if offer.vendor and not is_internal:

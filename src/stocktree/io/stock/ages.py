@@ -31,6 +31,9 @@ def with_ages(
     waited = [0.0] * arrays.size  # The periods for which the goods that leave each node have lain in stock.
     for j in range(supply.product, arrays.size):
         position, above = aged[arrays.names[j]], waited[supply.supplier[j]] if j > supply.product else 0.0
+        _ask_about_late_dates(arrays.names[j], position, arrays.shelf_life)
+        if not supply.children[j]:
+            position = _without_early_expiry(arrays.names[j], position, float(demand[0, j]))
         lots, on_hand = list(position.perishable), max(position.on_hand, 0.0)
         spare = arrays.shelf_life - farthest[j] - 1  # The most that goods can wait and still be sold everywhere.
         if rates[j] > 0:  # Today's delivery does not wait, and an overstock has not been there for long.
@@ -43,10 +46,35 @@ def with_ages(
                 "some stock has no expiry date, so its age was estimated from the rate of sales, as if the oldest had "
                 "been sold first. For exact ages, list the stock by lot, with a column expiry.",
             )
-        aged[arrays.names[j]] = position._replace(
-            life_left=newest_units(lots, on_hand)
-        )  # What is owed takes the oldest.
+        # What is owed takes the oldest units.
+        aged[arrays.names[j]] = position._replace(life_left=newest_units(lots, on_hand))
     return aged
+
+
+def _ask_about_late_dates(name: str, position: Position, shelf_life: int) -> None:
+    """Raise a question if some of a node's stock has an expiry date far beyond the shelf life."""
+    if late := sum(units for life, units in position.perishable if life > 2 * shelf_life + 1):
+        notify(
+            "expiry-beyond-shelf-life",
+            f"{late:g} at {name!r} expire more than twice the shelf life from today, and count as lasting so long. "
+            "Correct their expiry date or the shelf life.",
+            "question",
+        )
+
+
+def _without_early_expiry(name: str, position: Position, demand: float) -> Position:
+    """Return a store's position without the units that expire unsold during this period, which has that `demand`.
+
+    The engine counts whole periods, so it would take such units to last until the period's end.
+    """
+    unsold = so_far = 0.0
+    for life, units in position.perishable:
+        so_far += units
+        unsold = max(unsold, so_far - position.owed - life * demand) if life < 1 - 1e-9 else unsold
+    if (unsold := math.floor(min(unsold, position.on_hand))) <= 0:
+        return position
+    notify("stock-expires-early", f"{unsold:g} at {name!r} will expire unsold during this period, and do not count.")
+    return position.without_oldest(unsold)._replace(unusable=position.unusable + unsold)
 
 
 def _ages_of_deliveries(arrays: NetworkArrays, j: int, stock: float, rate: float, oldest: float, row: int) -> Array:

@@ -136,8 +136,9 @@ def _cushion(arrays: NetworkArrays, j: int, premium: float, holding: float) -> P
 
 
 def _days_between_express_orders(arrays: NetworkArrays, j: int) -> int:
-    """Return the most periods from one of the express source's order days to the next."""
-    return days_between_orders(express_source(arrays.nodes[j]), arrays.time.length)
+    """Return the most periods from one of the express source's order days to the next, or fewer if goods expire."""
+    days = days_between_orders(express_source(arrays.nodes[j]), arrays.time.length)
+    return min(days, arrays.shelf_life or days)
 
 
 def _demand_over(arrays: NetworkArrays, j: int, wait: int, periods: int) -> tuple[PeriodArray, PeriodArray]:
