@@ -17,8 +17,10 @@ double taking_newest(double count, double share, double uniform) {
     }
     double taking = 0;
     double chance = std::pow(1 - share, count);
-    for (double below = chance; below <= uniform && taking < count; below += chance) {
+    double below = chance;
+    while (below <= uniform && taking < count) {
         chance *= (count - taking) / (taking + 1) * share / (1 - share);
+        below += chance;
         taking += 1;
     }
     return taking;

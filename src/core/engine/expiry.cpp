@@ -13,7 +13,7 @@ using ByPath = std::array<double, paths>;
 constexpr Index longest_rescued = 60;
 
 // Stock that is about to expire at a supplier is shipped up to this many standard deviations above the mean demand.
-constexpr double most_hopeful_score = 2;
+constexpr int most_hopeful_score = 2;
 
 // Returns each path's quantile of a gamma distribution (Wilson and Hilferty, 1931), scaled so that the mean is kept.
 ByPath quantiles_of(double mean, double variance) {
@@ -212,7 +212,7 @@ void ship_last_chance(const Allocation& allocation) {
     double left = std::min(lots.lasting(last_day) - lots.lasting(last_day + 1), allocation.available());
     for (const Request& request : allocation.claimants()) left -= request.shipped;
     // The units that are likeliest to sell are placed first.
-    for (double score = 0; score <= most_hopeful_score && left >= 1; score += 1) {
+    for (int score = 0; score <= most_hopeful_score && left >= 1; ++score) {
         for (Index i = 0, k = allocation.node.first_child; i < allocation.node.child_count; ++i, ++k) {
             const Arc& arc = network.arcs[k];
             double& shipped = allocation.requests[i].shipped;
