@@ -42,6 +42,7 @@ from stocktree.solvers.planning.moves import (
     shifted_at,
     store_moves,
     supplier_moves,
+    surplus_move,
     wasting_store_moves,
 )
 from stocktree.solvers.planning.store_levels import StoreLevels
@@ -193,6 +194,8 @@ class Calibrator:
             for window in windows:
                 self._sweep(tiers + roots_lots + stores, step, window)
             self._sweep(tiers + lots + finer, step / 3)
+        if suppliers and len(self._unfitted):
+            self._restart(surplus_move(flows, self._unfitted), -1, suppliers + finer[::-1])
         for move, sign in product(store_moves(self._unfitted, spread), (1, -1)):
             self._restart(move, sign, suppliers or finer)
 

@@ -108,6 +108,16 @@ def store_moves(stores: Array, spread: Array) -> list[Move]:
     return [Move(some, spread[some]) for some in groups]
 
 
+def surplus_move(flows: Flows, stores: Array) -> Move:
+    """Return a move of the reservation prices of these stores, in steps of their cost of a unit that will expire.
+
+    A negative price sends the stores what their suppliers have left, without changing the order in which they are
+    served. A store's cost curve overlooks that such stock may expire at the supplier too.
+    """
+    rates = [flows.echelons.life_demands[j].rate.mean() for j in stores.tolist()]
+    return Move(stores, np.array(rates), "reservation_price")
+
+
 def lot_moves(arrays: NetworkArrays, policy: Policy, spread: Array) -> list[Move]:
     """Return moves that change only the reorder point, or only the level, at the nodes that order in lots."""
     lots = lot_sizes(policy)
@@ -192,7 +202,9 @@ def moved(arrays: NetworkArrays, policy: Policy, move: Move, window: slice, chan
     if move.parameter == "express_level":
         return None if policy.express_level is None else replace(policy, express_level=policy.express_level + by)
     if move.parameter == "reservation_price":
-        price = np.maximum(policy.reservation_price + by, np.minimum(policy.reservation_price, 0.0))
+        # Stock that can expire at the supplier may be worth shipping at a loss.
+        lowest = -np.inf if arrays.shelf_life else np.minimum(policy.reservation_price, 0.0)
+        price = np.maximum(policy.reservation_price + by, lowest)
         after = policy.held_back(np.where(np.abs(price) > 1e-9 * move.sizes.max(), price, 0.0))
     elif move.parameter == "reorder":
         after = replace(policy, reorder=np.minimum(policy.reorder + by, policy.level - 1))
