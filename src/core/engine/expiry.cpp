@@ -1,13 +1,14 @@
 #include "engine/expiry.hpp"
 
+#include <numeric>
+
 namespace stocktree::engine {
 namespace {
 
-// Waste is forecast on a few paths, on each of which the total demand so far stays at one quantile. These are the means
-// of the quarters of a normal distribution.
-constexpr std::array scores{-1.271, -0.325, 0.325, 1.271};
+// On each path of demand, the total so far stays at one quantile. These are the means of the quarters of a normal
+// distribution.
+constexpr ByPath scores{-1.271, -0.325, 0.325, 1.271};
 constexpr std::size_t paths = scores.size();
-using ByPath = std::array<double, paths>;
 
 // Stock is transferred only if it expires within this many periods. Until then its sales may still pick up.
 constexpr Index longest_rescued = 60;
@@ -30,16 +31,54 @@ ByPath quantiles_of(double mean, double variance) {
     return values;
 }
 
-// Takes up to `wanted` units that have arrived by period t, from the oldest lot on or else from the newest. Returns the
-// units that are lacking.
-double take(std::span<const DatedLot> lots, std::span<double> left, Index t, double wanted, bool newest_first) {
-    for (std::size_t i = 0; i < lots.size() && wanted > 0; ++i) {
-        const std::size_t lot = newest_first ? lots.size() - 1 - i : i;
-        const double taken = lots[lot].wait <= t ? std::min(left[lot], wanted) : 0.0;
-        left[lot] -= taken;
-        wanted -= taken;
+// Sets `totals[t]` to each path's demand of node j's echelon from today through period t. A loop of its own lets the
+// processor overlap the divisions and roots of several periods.
+void fill_demand_paths(const Today& today, Index j, Index periods, std::vector<ByPath>& totals) {
+    const DemandTables& demand = *today.policy.demand;
+    totals.resize(std::max<Index>(periods, 1));
+    double mean = 0;
+    double variance = 0;
+    for (Index t = 0; t < std::ssize(totals); ++t) {
+        const Index row = demand.row_of(today.row + t);
+        totals[t] = quantiles_of(mean += demand.mean(row, j), variance += demand.variance(row, j));
     }
-    return wanted;
+}
+
+double mean_of(const ByPath& values) { return std::accumulate(values.begin(), values.end(), 0.0) / paths; }
+
+// Meets as much as possible of what is `wanted` from what is `left`, and lowers both.
+void sell(ByPath& left, ByPath& wanted) {
+    for (std::size_t path = 0; path < paths; ++path) {
+        const double sold = std::min(left[path], wanted[path]);
+        left[path] -= sold;
+        wanted[path] -= sold;
+    }
+}
+
+// Returns whether `share` of the lowest path of node j's demand clears each lot whose life ends by `end`. This spares
+// the full forecast for most stock. The lots are sorted by life.
+bool sell_in_time(const Today& today, Index j, std::span<const DatedLot> lots, double share, Index end) {
+    const DemandTables& demand = *today.policy.demand;
+    double stock = 0;
+    double mean = 0;
+    double variance = 0;
+    Index arrived = 0;
+    Index t = 0;
+    for (const DatedLot& lot : lots) {
+        if (lot.life > end) break;
+        if (lot.wait > arrived) {  // Only the demand after its arrival counts.
+            t = arrived = lot.wait;
+            mean = variance = 0;
+        }
+        for (; t < lot.life; ++t) {
+            const Index row = demand.row_of(today.row + t);
+            mean += demand.mean(row, j);
+            variance += demand.variance(row, j);
+        }
+        stock += lot.quantity;
+        if (stock > share * (mean + scores[0] * std::sqrt(variance))) return false;
+    }
+    return true;
 }
 
 // The expected waste of a node's lots, by when it happens.
@@ -54,54 +93,55 @@ struct Waste {
 // today's order has arrived, the customers who take the newest unit are assumed to take from that.
 Waste waste_of(const Today& today, Index j, double newest_first, ExpiryWorkspace& workspace) {
     const Node& node = today.network.nodes[j];
-    const DemandTables& demand = *today.policy.demand;
     const std::vector<DatedLot>& lots = workspace.lots;
     const Index lead_time = today.network.arcs[j].lead_time;
     const Index sooner = node.express == no_arc ? 0 : lead_time - today.network.arcs[node.express].lead_time;
     const Index for_root = today.network.nodes[today.network.product].last_covered;
     const Index end = std::max(node.last_covered + node.order_interval + 1, for_root);
     Waste waste;
-    if (lots.empty() || lots.front().life > end) return waste;
+    if (sell_in_time(today, j, lots, 1 - newest_first, end)) return waste;
 
-    workspace.left.clear();
-    for (std::size_t path = 0; path < paths; ++path) {
-        for (const DatedLot& lot : lots) workspace.left.push_back(lot.quantity);
-    }
-    ByPath so_far{}, owed{}, without_expiry{};
-    owed.fill(std::max(-today.state.nodes[j].on_hand(), 0.0));
-    double mean = 0;
-    double variance = 0;
-    std::size_t expired = 0;
-    for (Index t = 0; expired < lots.size() && lots[expired].life <= end; ++t) {
-        const Index row = demand.row_of(today.row + t);
-        const ByPath totals = quantiles_of(mean += demand.mean(row, j), variance += demand.variance(row, j));
-        const std::size_t first = expired;
-        while (expired < lots.size() && lots[expired].life <= t + 1) ++expired;
-        double arriving = 0;
-        for (const DatedLot& lot : lots) arriving += lot.wait == t ? lot.quantity : 0.0;
-        double wasted = 0;
-        double lost_by_expiry = 0;
-        double at_risk = 0;
+    std::vector<ByPath>& left = workspace.left;
+    left.resize(lots.size());
+    for (std::size_t lot = 0; lot < lots.size(); ++lot) left[lot].fill(lots[lot].quantity);
+    ByPath so_far{}, unmet{}, without_expiry{};
+    unmet.fill(std::max(-today.state.nodes[j].on_hand(), 0.0));
+    const auto last = std::prev(std::ranges::upper_bound(lots, end, {}, &DatedLot::life));
+    fill_demand_paths(today, j, last->life, workspace.totals);
+    std::size_t oldest = 0;  // The lots before this one have expired, or are sold out on every path.
+    for (Index t = 0; oldest < lots.size() && lots[oldest].life <= end; ++t) {
+        ByPath wanted{}, newest{};
         for (std::size_t path = 0; path < paths; ++path) {
-            const std::span<double> left = std::span(workspace.left).subspan(path * lots.size(), lots.size());
-            const double wanted = std::max(totals[path] - so_far[path], 0.0);
-            so_far[path] += wanted;
-            double unmet = take(lots, left, t, owed[path] + (1 - newest_first) * wanted, false);
-            if (t < lead_time) unmet += take(lots, left, t, newest_first * wanted, true);
-            owed[path] = node.above_lost_sales ? 0.0 : unmet;
-            without_expiry[path] += arriving - wanted;
-            if (node.above_lost_sales && t < lead_time) lost_by_expiry += unmet + std::min(without_expiry[path], 0.0);
-            without_expiry[path] = std::max(without_expiry[path], 0.0);
-            for (std::size_t lot = first; lot < expired; ++lot) wasted += std::exchange(left[lot], 0.0);
-            for (std::size_t lot = expired; lot < lots.size() && lots[lot].life <= end; ++lot) at_risk += left[lot];
+            wanted[path] = std::max(workspace.totals[t][path] - so_far[path], 0.0);
+            so_far[path] += wanted[path];
+            unmet[path] += (1 - newest_first) * wanted[path];
+            newest[path] = t < lead_time ? newest_first * wanted[path] : 0.0;
         }
-        wasted /= paths;
-        waste.covered -= lost_by_expiry / paths;
+        for (std::size_t lot = oldest; lot < lots.size() && unmet != ByPath{}; ++lot) {
+            if (lots[lot].wait <= t) sell(left[lot], unmet);
+        }
+        for (std::size_t lot = lots.size(); lot > oldest && newest != ByPath{}; --lot) {
+            if (lots[lot - 1].wait <= t) sell(left[lot - 1], newest);
+        }
+        for (std::size_t path = 0; path < paths; ++path) unmet[path] += newest[path];
+        if (node.above_lost_sales && t < lead_time) {  // Sales that only expiry loses need not be replaced.
+            double arriving = 0;
+            for (const DatedLot& lot : lots) arriving += lot.wait == t ? lot.quantity : 0.0;
+            for (std::size_t path = 0; path < paths; ++path) {
+                const double stock = without_expiry[path] + arriving - wanted[path];
+                waste.covered -= (unmet[path] + std::min(stock, 0.0)) / paths;
+                without_expiry[path] = std::max(stock, 0.0);
+            }
+        }
+        if (node.above_lost_sales) unmet = {};
+
+        double wasted = 0;
+        while (oldest < lots.size() && lots[oldest].life <= t + 1) wasted += mean_of(left[oldest++]);
         if (t < node.last_covered - sooner) waste.soon += wasted;
         if (t < node.last_covered) waste.covered += wasted;
         if (t >= node.last_covered && t <= node.last_covered + node.order_interval) waste.later += wasted;
         if (t < for_root) waste.for_root += wasted;
-        if (at_risk == 0 && (wasted == 0 || t >= lead_time)) break;
+        while (oldest < lots.size() && left[oldest] == ByPath{} && (wasted == 0 || t >= lead_time)) ++oldest;
     }
     return waste;
 }

@@ -1,16 +1,22 @@
 // How decisions allow for a shelf life: in the positions, in what a supplier can ship, and by transfers.
 #pragma once
 
+#include <array>
+
 #include "engine/allocation.hpp"
 
 namespace stocktree::engine {
+
+// A figure on each of the few paths of demand on which waste is forecast.
+using ByPath = std::array<double, 4>;
 
 // The storage that the forecasts of waste reuse.
 struct ExpiryWorkspace {
     std::vector<Lots> below;  // By supplier, the lots of all nodes below it, with their life in place of the expiry.
     std::vector<double> wasted_below;
     std::vector<DatedLot> lots;
-    std::vector<double> left;
+    std::vector<ByPath> left;    // By lot.
+    std::vector<ByPath> totals;  // By period.
 };
 
 // Sets `expiring` and `expiring_soon`, from the stores up. `stranded` must already be set.

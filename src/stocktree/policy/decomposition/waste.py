@@ -23,6 +23,8 @@ _TAKE_OLD_TOO = 0.2
 """The assumed share of the customers who prefer the newest unit but get an older one, as the new ones are gone."""
 _BEYOND_ANY_STOCK = 3
 """No plan is expected to hold this multiple of an echelon's largest usual stock, so costs beyond it are left out."""
+_NEARLY_NORMAL = 10
+"""From this shape on, Wilson and Hilferty's (1931) much quicker formula gives a gamma's quantiles within 2%."""
 
 
 class LifeDemand(NamedTuple):
@@ -37,10 +39,13 @@ class LifeDemand(NamedTuple):
 
     def quantiles(self, chances: Array | float) -> Array:
         """Return the quantiles of a gamma distribution with these moments, by [period, probability]."""
-        from scipy.special import gammaincinv  # SciPy is slow to import.
+        from scipy.special import gammaincinv, ndtri  # SciPy is slow to import.
 
         scale = np.maximum(self.variance, 1e-9)[:, None] / np.maximum(self.mean, 1e-9)[:, None]
-        return np.asarray(gammaincinv(np.maximum(self.mean[:, None] / scale, 1e-6), chances) * scale)
+        shape = np.maximum(self.mean[:, None] / scale, 1e-6)
+        if shape.min() < _NEARLY_NORMAL:
+            return np.asarray(gammaincinv(shape, chances) * scale)
+        return np.asarray(shape * scale * (1 - 1 / (9 * shape) + ndtri(chances) / np.sqrt(9 * shape)) ** 3)
 
     def marginal_cost(self, stock: PeriodArray) -> PeriodArray:
         """Return the cost per period of the waste that one more unit adds at this stock."""

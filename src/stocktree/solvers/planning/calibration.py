@@ -185,6 +185,8 @@ class Calibrator:
             if not self._is_over():
                 self._consider(self._started(start, start.shifted(self._best.policy.shift - self._best.start.shift)))
         self._sweep(tiers + lots, 0.5)
+        if self._budget.effort:  # The finer moves would fit the adjustments to the levels, and so hold them in place.
+            self._restart_at_stores(suppliers)
         self._sweep(tiers + finer, 0.5)
         stores = [Move(self._stores, spread[self._stores])] if len(self._stores) else []
         # In a cycle, the best levels differ from day to day, or with the season.
@@ -196,8 +198,12 @@ class Calibrator:
             self._sweep(tiers + lots + finer, step / 3)
         if suppliers and len(self._unfitted):
             self._restart(surplus_move(flows, self._unfitted), -1, suppliers + finer[::-1])
-        for move, sign in product(store_moves(self._unfitted, spread), (1, -1)):
-            self._restart(move, sign, suppliers or finer)
+        self._restart_at_stores(suppliers or finer)
+
+    def _restart_at_stores(self, others: list[Move]) -> None:
+        """Restart from one step up and one step down at each store that wastes stock and whose level is not fitted."""
+        for move, sign in product(store_moves(self._unfitted, self._spread), (1, -1)):
+            self._restart(move, sign, others)
 
     def _restart(self, move: Move, sign: int, others: list[Move]) -> None:
         """Take one step of a move even if the cost rises, sweep the `others` from there, and keep the better result.

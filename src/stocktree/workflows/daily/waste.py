@@ -109,10 +109,12 @@ def _draws(mean: Array, variance: Array, paths: int, rng: np.random.Generator) -
     They are negative binomial, or else binomial, which covers any variance below the mean.
     """
     mean, variance = (np.repeat(each.clip(min=1e-12)[:, None], paths, axis=1) for each in (mean, variance))
-    scale = np.maximum(variance / mean - 1, 1e-6)
+    scale, is_steady = np.maximum(variance / mean - 1, 1e-6), variance < mean
+    demand = rng.poisson(rng.gamma(mean / scale, scale)).astype(float)
+    mean, variance = mean[is_steady], variance[is_steady]
     trials = np.ceil(mean / np.maximum(1 - variance / mean, 1e-3) - 1e-6).clip(min=1)
-    steady = rng.binomial(trials.astype(np.int64), np.minimum(mean / trials, 1.0))
-    return np.where(variance < mean, steady, rng.poisson(rng.gamma(mean / scale, scale))).astype(float)
+    demand[is_steady] = rng.binomial(trials.astype(np.int64), np.minimum(mean / trials, 1.0))
+    return demand
 
 
 def _unsold(stock: float, mean: float, variance: float) -> float:
