@@ -6,6 +6,7 @@ from scipy import stats
 
 import stocktree as st
 from stocktree.solvers.planning.solve import plan_to_act_on
+from tests.networks import cases
 from tests.tracing import trace
 
 
@@ -162,3 +163,19 @@ def test_a_store_never_gives_and_receives_in_one_period():
     for stock in range(4, 20):
         decision = decide({"DC": 50, "A": 0, "B": stock}, life_left={"B": {2: stock}})
         assert not any(decision.shipments[giver] for giver, _, _ in decision.transfers)
+
+
+@pytest.mark.parametrize("lead_time", [3, 7])
+def test_an_empty_warehouse_does_not_buy_for_the_sales_that_it_will_lose(lead_time):
+    depot = st.Node("DC", lead_time=lead_time, holding_cost=0.01, unit_cost=1, setup_cost=50)
+    shop = st.Node("Shop", supplier="DC", lead_time=1, holding_cost=0.02, lost_sale_cost=3, demand=st.Poisson(10))
+    plan = quick_plan(st.Network([depot, shop], shelf_life=7))
+    bought = st.Rationer(plan).decide({"DC": 0, "Shop": 0}).shipments["DC"]
+    # The lot is alone on the shelf for six periods, which makes it a newsvendor's order.
+    assert bought == pytest.approx(stats.poisson(60).ppf(2 / 3), abs=10)
+
+
+@pytest.mark.thorough
+def test_a_small_store_gets_what_the_large_one_leaves():
+    case = next(case for case in cases("shelf_life") if case["name"] == "fresh-7")
+    assert st.exact_cost(st.solve(st.Network.from_dict(case["instance"]))) < 1.01 * case["optimum"]

@@ -44,7 +44,9 @@ void fill_demand_paths(const Today& today, Index j, Index periods, std::vector<B
     }
 }
 
-double mean_of(const ByPath& values) { return std::accumulate(values.begin(), values.end(), 0.0) / paths; }
+double mean_of(const ByPath& values) {
+    return std::accumulate(values.begin(), values.end(), 0.0) / paths;
+}
 
 // Meets as much as possible of what is `wanted` from what is `left`, and lowers both.
 void sell(ByPath& left, ByPath& wanted) {
@@ -209,6 +211,12 @@ void leave_out_expiring(const Today& today, std::span<Reasons> reasons, ExpiryWo
         workspace.wasted_below[node.supplier] += unsaleable + std::max(waste.for_root, below);
         for (const DatedLot& lot : lots) workspace.below[node.supplier].add(lot.life, lot.quantity);
     }
+}
+
+double lost_before_delivery(const Today& today, const Reasons& reasons, Index j) {
+    const double position = today.state.nodes[j].position + reasons.lost - reasons.left_out();
+    const double demand = demand_between(today, j, 0, today.network.arcs[j].journey, 0);
+    return std::max(std::min(demand - reasons.expiring, today.levels[j].reorder) - position, 0.0);
 }
 
 double too_old_to_ship(const Today& today, Index j) {

@@ -22,6 +22,10 @@ struct ExpiryWorkspace {
 // Sets `expiring` and `expiring_soon`, from the stores up. `stranded` must already be set.
 void leave_out_expiring(const Today& today, std::span<Reasons> reasons, ExpiryWorkspace& workspace);
 
+// Returns the further sales that supplier j's echelon is sure to lose before today's order reaches a shelf. Goods that
+// were bought for those sales would expire. The result never lifts the position above the reorder point.
+double lost_before_delivery(const Today& today, const Reasons& reasons, Index j);
+
 // Returns the units at supplier j that would expire on the way to any of its children, unless it has customers itself.
 double too_old_to_ship(const Today& today, Index j);
 

@@ -50,11 +50,12 @@ struct Node {
 
     Index shelf_life = 0;  // The periods in which a new unit can be sold. It is 0 where nothing expires.
     double waste_cost = 0;
-    Index least_age = 0;       // The age of the freshest goods that can reach the node on its regular arc.
-    double newest_first = 0;   // The share of its customers who take the newest unit.
-    Index choice_column = -1;  // The entry in `Events::delays` that says how many do, or -1 if none or all do.
-    Index order_interval = 1;  // The most periods from one order day to the next.
-    Index last_covered = 0;    // The last period, with today as 0, whose sales depend on today's order.
+    Index least_age = 0;           // The age of the freshest goods that can reach the node on its regular arc.
+    double newest_first = 0;       // The share of its customers who take the newest unit.
+    Index choice_column = -1;      // The entry in `Events::delays` that says how many do, or -1 if none or all do.
+    Index order_interval = 1;      // The most periods from one order day to the next.
+    bool loses_all_sales = false;  // Whether no customer in the node's echelon waits for goods.
+    Index last_covered = 0;        // The last period, with today as 0, whose sales depend on today's order.
 };
 
 // A node's limits on one day.

@@ -1,5 +1,6 @@
 #include "engine/positions.hpp"
 
+#include "engine/expiry.hpp"
 #include "engine/express.hpp"
 #include "engine/order_quantity.hpp"
 
@@ -149,6 +150,7 @@ void adjust_positions(const Today& today, std::span<Reasons> reasons) {
             own.lost = std::min(adjustment.loss_weight * expected, expected + most_overrated * demand);
         }
         if (node.express != no_arc) order_express(today, own, j);
+        if (node.loses_all_sales && node.child_count > 0) own.lost += lost_before_delivery(today, own, j);
 
         double correction = own.lost - own.left_out();
         if (weight != 0) {

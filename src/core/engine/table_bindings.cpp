@@ -96,6 +96,7 @@ Network make_network(const nb::dict& nodes, Index size, Index product, std::vect
                         .read("child_count", &Node::child_count)
                         .read("loses_sales", &Node::loses_sales)
                         .read("above_lost_sales", &Node::above_lost_sales)
+                        .read("loses_all_sales", &Node::loses_all_sales)
                         .read("max_stock", &Node::max_stock)
                         .read("goes_into", &Node::goes_into)
                         .read("per_product", &Node::per_product)

@@ -13,7 +13,7 @@ def expiry_columns(arrays: NetworkArrays) -> dict[str, Any]:
     """Return the columns by which the engine ages the stock and forecasts its waste."""
     if arrays.shelf_life is None:
         unused = ("shelf_life", "waste_cost", "least_age", "journey", "newest_first", "order_interval", "last_covered")
-        return dict.fromkeys(unused, 0.0) | {"choice_column": -1.0}
+        return dict.fromkeys(unused, 0.0) | {"choice_column": -1.0, "loses_all_sales": False}
     supply, intervals = arrays.supply, arrays.days_between_orders
     last_covered = np.array([usual_lead_time(node) for node in arrays.nodes]) + intervals - 1
     for j in reversed(supply.suppliers):
@@ -29,6 +29,7 @@ def expiry_columns(arrays: NetworkArrays) -> dict[str, Any]:
         "choice_column": choice_column,
         "order_interval": intervals,
         "last_covered": last_covered,
+        "loses_all_sales": supply.echelon_totals(arrays.has_customers & ~np.array(arrays.shortage.loses)) == 0,
     }
 
 
