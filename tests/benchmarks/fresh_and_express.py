@@ -23,7 +23,7 @@ def random_network(seed):
 
     def store(name, values, **fields):
         weights = [rng.randint(1, 6) for _ in range(values)]
-        demand = st.Discrete(range(values), np.divide(weights, sum(weights)))
+        demand = st.Table(list(range(values)), np.divide(weights, sum(weights)))
         fields |= {"lost_sale_cost": rng.choice([6, 10, 20]), "newest_first": rng.choice([0, 0, 1])}
         return st.Node(name, holding_cost=0.2, demand=demand, **fields)
 

@@ -185,7 +185,7 @@ class Calibrator:
             if not self._is_over():
                 self._consider(self._started(start, start.shifted(self._best.policy.shift - self._best.start.shift)))
         self._sweep(tiers + lots, 0.5)
-        if self._budget.effort:  # The finer moves would fit the adjustments to the levels, and so hold them in place.
+        if self._budget.effort:  # The finer moves would make up for poor levels, and so hold them in place.
             self._restart_at_stores(suppliers)
         self._sweep(tiers + finer, 0.5)
         stores = [Move(self._stores, spread[self._stores])] if len(self._stores) else []
@@ -196,9 +196,9 @@ class Calibrator:
             for window in windows:
                 self._sweep(tiers + roots_lots + stores, step, window)
             self._sweep(tiers + lots + finer, step / 3)
-        if suppliers and len(self._unfitted):
-            self._restart(surplus_move(flows, self._unfitted), -1, suppliers + finer[::-1])
         self._restart_at_stores(suppliers or finer)
+        if suppliers and len(self._unfitted):
+            self._restart(surplus_move(flows, self._unfitted), -1, [*expiry_moves(flows), *suppliers, *finer])
 
     def _restart_at_stores(self, others: list[Move]) -> None:
         """Restart from one step up and one step down at each store that wastes stock and whose level is not fitted."""
@@ -208,10 +208,12 @@ class Calibrator:
     def _restart(self, move: Move, sign: int, others: list[Move]) -> None:
         """Take one step of a move even if the cost rises, sweep the `others` from there, and keep the better result.
 
-        With waste and few units, the best levels can lie behind worse ones.
+        With waste and few units, the best levels can lie behind worse ones. The adjustments start afresh, since they
+        were fitted to the old levels.
         """
         incumbent = self._best
-        policy = moved(self._arrays, incumbent.policy, move, slice(None), sign * move.step(0.5))
+        afresh = replace(incumbent.policy, adjustments=incumbent.start.adjustments)
+        policy = moved(self._arrays, afresh, move, slice(None), sign * move.step(0.5))
         if policy is not None and not self._is_over():
             self._best = self._tried(incumbent.start, incumbent.runnable, policy)
             self._sweep(others, 0.5)
