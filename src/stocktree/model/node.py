@@ -273,7 +273,8 @@ class Node:
         if self.express and self.express.lead_time >= usual_lead_time(self):
             raise InputError(
                 f"the express lead_time is {self.express.lead_time}, which is no shorter than the usual one, "
-                f"{usual_lead_time(self)}. Give a shorter one, exchange the two sources, or remove the express source."
+                f"{usual_lead_time(self)}. Give a shorter one, exchange the two sources, or remove the express source. "
+                "Lead times are rounded up to whole periods, so if they differ by less, plan with a shorter period."
             )
         for field in ("min_stock", "pack_size", "min_shipment") if self.max_stock else ():
             if (least := getattr(self, field) or 0) > (self.max_stock or 0):

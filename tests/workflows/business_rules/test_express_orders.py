@@ -86,9 +86,9 @@ def test_a_vendor_that_is_not_faster_or_has_a_fault_leaves_the_item_as_it_was():
         assert code in codes(result) and rows(result).quantity.tolist() == alone
 
 
-def test_the_first_faster_vendor_by_priority_is_chosen_item_by_item():
+def test_a_faster_vendor_is_chosen_item_by_item():
     items = [SLOW, FAST | {"vendor": "Slower", "lead_time": 12}, FAST | {"priority": 3}, SLOW | {"item": "Rice"}]
-    items += [FAST | {"vendor": "Last", "priority": 4, "lead_time": 0}]
+    items += [FAST | {"vendor": "Last", "priority": 4, "lead_time": 1}]
     result = ordered(items, sales=history(["Tea", "Rice"]))
     assert result.purchases().query("express")[["vendor", "item"]].values.tolist() == [["Fast", "Tea"]]
 
@@ -120,3 +120,43 @@ def test_an_express_source_at_the_usual_price_does_not_get_all_the_orders():
     result = ordered([SLOW], network=network)
     assert "express-premium-assumed" in codes(result)
     assert result.to_frame().quantity[0] > 0
+
+
+def message(result, code):
+    return " ".join(notice.message for notice in result.notices if notice.code == code)
+
+
+@pytest.mark.parametrize(
+    ("second", "third", "chosen", "unused"),
+    [
+        ((9, 1.01), (1, 1.25), "Third", "Second"),  # 0.1 / 1 against 0.25 / 9 for each day that is saved
+        ((1, 1.25), (0, 1.9), "Second", "Third"),  # 0.25 / 9 against 0.9 / 10
+        ((3, None), (1, None), "Third", "Second"),
+    ],
+)
+def test_the_lowest_premium_for_a_day_saved_decides_among_faster_vendors(second, third, chosen, unused):
+    others = {"Second": second, "Third": third, "Slower": (12, 1.0), "Untimed": (None, 1.0)}
+    listed = [
+        {"vendor": vendor, "priority": k, "lead_time": days, "unit_cost": price}
+        for k, (vendor, (days, price)) in enumerate(others.items(), 2)
+    ]
+    result = ordered([SLOW, *listed])
+    assert result.purchases().query("express").vendor.tolist() == [chosen]
+    assert f"nothing is ordered from {unused!r}." in message(result, "express-vendors-unused")
+    assert "'Slower' takes 12 days" in message(result, "express-not-faster")
+    assert "'Untimed'" in message(result, "vendor-without-lead-time")
+
+
+def test_the_express_columns_choose_the_source_whatever_the_other_vendors():
+    named = {"express_vendor": "Local", "express_lead_time": 2, "express_unit_cost": 1.5}
+    result = ordered([SLOW | named, FAST])
+    assert result.purchases().query("express").vendor.tolist() == ["Local"]
+    assert "'Fast'" in message(result, "express-vendors-unused")
+
+
+@pytest.mark.parametrize(("days", "advice"), [(2, "round up to 1 week, so"), (7, "takes 1 week to")])
+def test_lead_times_that_round_to_the_same_week_call_for_a_shorter_period(days, advice):
+    items = [SLOW | {"lead_time": 6}, FAST | {"lead_time": days}]
+    items = [{key.replace("lead_time", "Lead time (days)"): value for key, value in row.items()} for row in items]
+    text = message(ordered(items, period="week"), "express-not-faster")
+    assert advice in text and ("shorter --period" in text) == (days == 2)

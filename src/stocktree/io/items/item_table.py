@@ -16,6 +16,7 @@ from stocktree.io.items.purchase_units import purchase_unit_sizes
 from stocktree.io.items.status import discontinued_since, service_rows
 from stocktree.io.items.terms import figures_by_row
 from stocktree.io.items.validity import Validity
+from stocktree.io.networks.conversion import unrounded
 from stocktree.io.networks.expiry import pop_expiry, strictest
 from stocktree.io.networks.express import ExpressOffer, pop_express
 from stocktree.io.networks.figures import leave_bare_limits_unread
@@ -258,8 +259,8 @@ class ItemTable:
         except InputError as error:
             notify("second-vendor-unusable", f"{error} Until then {rows[0].vendor!r} gets no express orders.")
             return None
-        vendor_item = self._texts["vendor_item"][row]
-        return ExpressOffer(place, seller, True, fields.get("min_value"), vendor_item, fields.get("currency"))
+        vendor_item, stated = self._texts["vendor_item"][row], unrounded(fields.get("lead_time"))
+        return ExpressOffer(place, seller, True, fields.get("min_value"), vendor_item, fields.get("currency"), stated)
 
     def _report_reach(self, sites: Sites) -> None:
         """Issue a notice if a cost table's lead time, minimum or pack size will also apply to shipments to stores."""
@@ -289,6 +290,14 @@ def _by_source(offers: Sequence[VendorRow]) -> list[list[VendorRow]]:
         is_usual = offer.vendor in vendors and (lead_time is None or (offer.vendor, lead_time) in usual)
         (first if is_usual or not offer.vendor else others.setdefault(offer.vendor, [])).append(offer)
     timed = [rows for rows in others.values() if any("lead_time" in offer.fields for offer in rows)]
+    untimed = sorted(others.keys() - vendors - {rows[0].vendor for rows in timed})
+    if untimed and any("lead_time" in offer.fields for offer in offers):
+        notify(
+            "vendor-without-lead-time",
+            f"{others[untimed[0]][0].place}: no lead time is given for {listing(untimed)}, so nothing is ordered there "
+            "by express. If such a vendor is faster than the preferred one, give its lead time.",
+            "info",
+        )
     return [first, *sorted(timed, key=lambda rows: min(map(_merit, rows)))]
 
 

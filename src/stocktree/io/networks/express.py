@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from stocktree.errors import InputError, listing, located
+from stocktree.io.networks.conversion import unrounded
 from stocktree.io.tables.schema import EXPRESS_COLUMNS
 from stocktree.model.express import Express
 from stocktree.model.node import Node, usual_lead_time
@@ -23,12 +24,15 @@ class ExpressOffer(NamedTuple):
     min_value: float | None = None
     vendor_item: str = ""
     currency: "Currency | None" = None
+    stated_lead_time: float | None = None
+    """The lead time in periods before it was rounded up, if the table gave it a unit."""
 
     @classmethod
     def of(cls, place: str, arguments: Mapping[str, Any]) -> "ExpressOffer":
         """Return the offer that these arguments of `Express` state, or raise InputError if they are not valid."""
         with located("express"):
-            return cls(place, Node("express", holding_cost=0, **vars(Express(**arguments))))
+            terms = Node("express", holding_cost=0, **vars(Express(**arguments)))
+        return cls(place, terms, stated_lead_time=unrounded(arguments["lead_time"]))
 
     def is_faster_than(self, node: Node) -> bool:
         """Return whether the source takes fewer periods than the node's usual source."""

@@ -113,7 +113,8 @@ def purchase_line(
     entry, day, length = stocked.entry, today.day, today.calendar.length
     is_part = planned.solution.arrays.supply.product > 0 and not express  # An assembly buys parts, not the item itself.
     if express:
-        _, node, _, min_value, vendor_item, currency = express_offer(stocked, name)
+        offer = express_offer(stocked, name)
+        node, min_value, vendor_item, currency = offer.terms, offer.min_value, offer.vendor_item, offer.currency
         pack, vendor = node.pack_size, node.vendor or _UNNAMED_EXPRESS
     else:
         node, min_value, vendor_item = stocked.buyers[name], entry.min_value, entry.vendor_item
