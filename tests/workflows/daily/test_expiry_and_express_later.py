@@ -76,6 +76,7 @@ def test_a_budget_pays_for_express_orders_and_the_lane_does_not_carry_them(budge
     assert ahead.purchase_value.tolist() == (ahead.order + 2 * ahead.express).tolist()
     assert ahead.purchase_value.max() <= budget
     assert result.schedule(8, vendor="Courier").quantity.sum() == ahead.express.sum()
+    assert ahead.expected_shortage.tolist() == ahead.shortage.tolist()  # Demand is certain, so all paths are alike.
 
 
 def test_a_lane_with_an_order_cost_does_not_leave_everything_to_express_orders():

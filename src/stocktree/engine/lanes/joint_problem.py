@@ -122,6 +122,11 @@ class JointReplenishment:
         nodes, prices, packs, least, lead_times = np.reshape(rows, (-1, 5)).T
         return ExpressSources(nodes.astype(int), prices, packs, least, lead_times == 0)
 
+    @property
+    def heeds_express(self) -> bool:
+        """Whether express orders can change the lanes' orders, by taking money or a store's room."""
+        return self.budget < np.inf or any(len(member.solution.arrays.limited_stores) for member in self.members)
+
     def express_value(self, units: Array) -> Array:
         """Return the value of express orders that are given in units by [..., node]."""
         return np.asarray(units[..., self.express.nodes] @ self.express.price)

@@ -19,7 +19,7 @@ def play_on_lanes(lanes: LanesOverTime, rollouts: Sequence[Rollout], periods: in
         shipped, express = lanes.ship(t, _standing(rollouts, t))
         for place, rollout in enumerate(rollouts):
             nodes = lanes.joint.nodes_of(place)
-            rollout.play(t, shipped[:, nodes], express[0, nodes])
+            rollout.play(t, shipped[:, nodes], express[:, nodes])
 
 
 def _standing(rollouts: Sequence[Rollout], t: int) -> JointState:

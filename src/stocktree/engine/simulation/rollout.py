@@ -5,10 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from stocktree._core import engine as core
-from stocktree._support.aliases import Array, NodeArray, PeriodNodeArray
+from stocktree._support.aliases import Array, PeriodNodeArray
 from stocktree.engine.prices import waste_prices
 from stocktree.engine.rationing.lots import aged, too_old_for_children
 from stocktree.engine.rationing.projection import ExpectedPath, Flow, Start
+from stocktree.engine.simulation.open_paths import OpenPaths
 from stocktree.engine.simulation.revisions import Revisions
 from stocktree.engine.simulation.sampling import Sampler
 from stocktree.policy.decomposition.flows import Flows
@@ -29,9 +30,19 @@ class Rollout:
     """
 
     def __init__(
-        self, start: Start, flows: Flows, policy: Policy, revisions: Revisions, periods: int, rng: np.random.Generator
+        self,
+        start: Start,
+        flows: Flows,
+        policy: Policy,
+        revisions: Revisions,
+        periods: int,
+        rng: np.random.Generator,
+        opens_express: bool = False,
     ) -> None:
-        """Prepare the expected path, and as many random ones as `revisions` has."""
+        """Prepare the expected path, and as many random ones as `revisions` has.
+
+        With `opens_express`, the caller can read and change the express orders on the random paths too.
+        """
         self._revisions, paths = revisions, revisions.paths
         engine, arrays = start.engine, start.engine.arrays
         self.start, self._rows, self._paths, self._rng = start, arrays.time.rows(periods), paths, rng
@@ -39,7 +50,7 @@ class Rollout:
         self._sampler = Sampler(flows, policy)
         on_hand, due = np.floor(start.on_hand + 1e-9), np.rint(start.due)
         opening = aged(engine, core.InventoryState(engine.network, on_hand, due, firm_dates=True), start.lots)
-        self._random = core.Lockstep(engine.network, opening, core.Measures(), paths, 0)
+        self._random = OpenPaths(engine, opening, paths, 0, opens_express)
         self._draws_by_path = (np.arange(paths) + np.arange(_DRAWS)[:, None]) % paths
         self._least_sent = _least_sent(start)
         self._flows: list[Flow] = []
@@ -55,16 +66,15 @@ class Rollout:
         return np.hstack([self._expected.decide(t, rises[0]), at_random])
 
     def express(self) -> Array:
-        """Return the latest decision's express orders by [path, node]. Those of the random paths are given as 0."""
-        return np.vstack([self._expected.decision.express, np.zeros((self._paths, self.start.engine.arrays.size))])
+        """Return the latest decision's express orders by [path, node]. See `OpenPaths.express` for the random paths."""
+        return np.vstack([self._expected.decision.express, self._random.express()])
 
     def too_old(self) -> Array | float:
         """Return by [path, node] the units that a supplier cannot send to all its children, since they would expire."""
         engine = self.start.engine
         if engine.arrays.shelf_life is None or not engine.arrays.supply.suppliers:
             return 0.0
-        at_random = (self._random.state(path).lots(engine.network) for path in range(self._paths))
-        return too_old_for_children(engine.arrays, [self._expected.lots, *at_random])
+        return np.vstack([too_old_for_children(engine.arrays, [self._expected.lots]), self._random.too_old()])
 
     def play_today(self) -> None:
         """Play period 0 with today's shipments and transfers."""
@@ -72,13 +82,15 @@ class Rollout:
         self._random.impose(self.start.decision)
         self.play(0, np.tile(self.start.decision.shipped, (self._paths + 1, 1)))
 
-    def play(self, t: int, shipped: Array, express: NodeArray | None = None) -> None:
+    def play(self, t: int, shipped: Array, express: Array | None = None) -> None:
         """Play period t with the shipments by [path, node], and the latest decision's transfers and express orders.
 
-        `express` replaces those express orders on the expected path.
+        `express` replaces those express orders, and is by [path, node] too.
         """
         arrays = self.start.engine.arrays
-        self._flows.append(self._expected.play(t, shipped[0], express))
+        self._flows.append(self._expected.play(t, shipped[0], None if express is None else express[0]))
+        if express is not None:
+            self._random.cut_express(express[1:])
         if t % _DRAWN_AT_ONCE == 0:
             self._drawn = self._sampler.draw_rows(self._rows[t : t + _DRAWN_AT_ONCE], self._paths, self._rng)
         row = int(self._rows[t])

@@ -39,8 +39,7 @@ def solve_catalogue(
     """Return a plan for all items of a catalogue, with its total cost and a lower bound.
 
     An item that is on no lane is solved by itself. The others get a plan at an effort of 0, from which the lanes'
-    decision tables are designed and tuned. Raise InputError if an item on a lane is not planned for the long run,
-    or has a shelf life or an express source.
+    decision tables are designed and tuned. Raise InputError if an item on a lane is not planned for the long run.
     """
     if len({timeline_of(network).averaged for network in catalogue.items.values()}) > 1:
         raise InputError("some items' costs are totals over a horizon, and others' are averages. Give all one kind.")
@@ -50,11 +49,6 @@ def solve_catalogue(
             if not any(map(sharing.lane_to, network)):
                 plans[item] = plan = solve_network(network, seed, method, search, threads, progress)
                 figures.append((plan.cost, plan.cost_error, plan.lower_bound))
-            elif network.shelf_life or any(node.express for node in network):
-                raise InputError(
-                    "a catalogue's plan cannot put an item with a shelf_life or an express source on a lane. Use "
-                    "orders, which can, or solve the item by itself."
-                )
             elif timeline_of(network).averaged and method == "best":
                 plans[item] = plan_to_act_on(sharing.without_clashing_transfers(network), 0.0, seed)
             else:
@@ -155,8 +149,12 @@ def _is_of_lone_stores(joint: JointReplenishment, place: int) -> bool:
     """Return whether route number `place` can be tuned by itself, without simulating the items' networks.
 
     Every item on the route must be a single store with backorders, no stock limits and no service level. No item on any
-    lane may have a fill-rate target. The tables must hold each line's real setup cost.
+    lane may have a fill-rate target. The tables must hold each line's real setup cost, and no item on the route
+    may have a shelf life or an express source.
     """
+    members = [joint.members[member] for member in joint.member_of[joint.routes[place].nodes]]
+    if any(member.solution.arrays.has_expiry_or_express for member in members):
+        return False
     if any(line.lot_is_limited for line in joint.utilisation[place].lines):
         return False
     item_arrays = [joint.members[member].solution.arrays for member in joint.member_of[joint.routes[place].nodes]]
@@ -174,7 +172,7 @@ def lower_bound(joint: JointReplenishment, networks: list[Network]) -> float | N
     cost of carrying the mean demand in full trucks is added. `networks` holds the members' networks as the user stated
     them.
     """
-    if any(node.fill_rate for network in networks for node in network):
+    if any(network.shelf_life or node.fill_rate or node.express for network in networks for node in network):
         return None
     setups, freight = np.zeros(len(networks)), 0.0
     for route, utilisation in zip(joint.routes, joint.utilisation, strict=True):

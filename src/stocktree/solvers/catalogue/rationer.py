@@ -127,7 +127,10 @@ class CatalogueRationer:
             return CatalogueDecision(alone, {}, (), are_proved)
         items, tables = _on_lanes(self._joint, self._tables, period)
         decisions, seconds = [alone[item] for item in items], seconds_until(deadline)
-        found = load_together(self._joint, tables, decisions, by_pyomo=self._by_pyomo, time_limit=seconds)
+        lives = [(life_left or {}).get(item) for item in items]
+        found = load_together(
+            self._joint, tables, decisions, by_pyomo=self._by_pyomo, time_limit=seconds, life_left=lives
+        )
         reasons = {
             item: {node: line.reason for node, line in lines.items()}
             for item, lines in zip(items, found.lines, strict=True)

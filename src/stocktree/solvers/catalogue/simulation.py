@@ -121,7 +121,7 @@ def simulate_jointly(
     paths = paths or int(np.clip(_WORK / work, _FEWEST_PATHS, _MOST_PATHS))
     require_memory(16.0 * paths * work, f"{paths:,} paths of {periods:,} periods", "Ask for fewer.")
     rng, charges = np.random.default_rng(key), np.zeros(paths)
-    runs = [Lockstep(member.solution, paths, warm_up, periods, rng) for member in joint.members]
+    runs = [Lockstep(member.solution, paths, warm_up, periods, rng, joint.heeds_express) for member in joint.members]
     for period in range(warm_up + periods):
         standings = []
         for arrays, run in zip(item_arrays, runs, strict=True):
@@ -130,7 +130,8 @@ def simulate_jointly(
         if period >= warm_up:
             charges += dispatch.days["charge"].sum(axis=0) / periods
         for place, run in enumerate(runs):
-            run.play(period, dispatch.shipped[:, joint.nodes_of(place)])
+            nodes = joint.nodes_of(place)
+            run.play(period, dispatch.shipped[:, nodes], dispatch.express[:, nodes])
         if progress:
             progress("Simulating", period + 1, warm_up + periods)
     samples = [run.sample() for run in runs]

@@ -185,13 +185,13 @@ class _ProjectionJob(NamedTuple):
         trees = [
             waiting[name][k].following(solution) for (name, k), solution in zip(places, lanes.solutions, strict=True)
         ]
-        rollouts = [self._rollout(tree) for tree in trees]
+        rollouts = [self._rollout(tree, lanes.joint.heeds_express) for tree in trees]
         play_on_lanes(lanes, rollouts, self.periods)
         for (name, _), tree, rollout in zip(places, trees, rollouts, strict=True):
             done[name].append(self._finished(tree, rollout))
         return done
 
-    def _rollout(self, tree: _Planned) -> Rollout:
+    def _rollout(self, tree: _Planned, opens_express: bool = False) -> Rollout:
         """Return the tree's paths at the start of today."""
         planned, stocked, (shipments, transfers, express, next_orders), gains = tree
         arrays = planned.solution.arrays
@@ -203,9 +203,8 @@ class _ProjectionJob(NamedTuple):
         with quietly():  # The plan has issued these notices.
             flows = planned.flows or Flows(arrays)
         revisions = Revisions(planned.solution, gains, rises_between(planned.next_orders, next_orders), _PATHS)
-        return Rollout(
-            start, flows, planned.solution.policy, revisions, self.periods, np.random.default_rng((self.seed, key))
-        )
+        rng = np.random.default_rng((self.seed, key))
+        return Rollout(start, flows, planned.solution.policy, revisions, self.periods, rng, opens_express)
 
     def _finished(self, tree: _Planned, rollout: Rollout) -> ProjectedTree:
         """Return the projection of a tree whose periods have all been played."""
