@@ -121,3 +121,44 @@ def test_a_lot_counts_only_until_its_date_within_a_week():
     )
     assert 115 <= tonight.to_frame().quantity[0] <= 150  # A day's sales of 20 come from the old lot.
     assert "expiry-beyond-shelf-life" in [notice.code for notice in next_year.notices]
+
+
+def on_the_way(stock=None, open_orders=None):
+    """Return the orders for a shop that is certain to sell 10 a day, and is 2 days from its depot."""
+    sales = history().query("name == 'A'").assign(quantity=10)
+    network = NETWORK[:2].assign(lead_time=[1, 2])
+    items = [{"vendor": "Acme", "unit_cost": 1.0, "Shelf life (days)": 8}]
+    more = {"open_orders": open_orders} if open_orders else {}
+    return ordered(items, stock or lots(("DC", 40, 8), ("A", 10, 5)), network, sales, **more)
+
+
+@pytest.mark.parametrize(("life", "wasted"), [(7, 0), (2, 10), (1, 20)])
+def test_goods_in_transit_count_by_the_expiry_date_of_their_order(life, wasted):
+    # The 20 arrive tomorrow. With 2 days of life from today, only tomorrow's 10 sell.
+    line = {"name": "A", "due": day(1), "expiry": day(life - 1)}
+    listed = on_the_way(open_orders=[line | {"quantity": 20}])
+    in_stock_table = on_the_way([*lots(("DC", 40, 8), ("A", 10, 5)), line | {"on_hand": 0, "in_transit": 20}])
+    for result in (listed, in_stock_table):
+        assert rows(result).waste["A"] == wasted
+        assert rows(result).quantity["A"] == pytest.approx(min(wasted, 10), abs=3)  # The rest is safety stock.
+        assert ("order-expires-on-the-way" in codes(result)) == (life == 1)
+        assert "transit-ages-estimated" not in codes(result) and not codes(result, "question")
+    assert listed.projection(3).query("name == 'A'").waste.sum() == wasted
+
+
+@pytest.mark.filterwarnings("ignore::stocktree.InputWarning")
+@pytest.mark.parametrize(("at_depot", "due", "life"), [(10, 1, 7), (30, 1, 5), (10, -1, 5), (900, -9, 2)])
+def test_goods_in_transit_without_a_date_are_older_by_their_wait_and_their_delay(at_depot, due, life):
+    # Goods that are due tomorrow left yesterday. A depot with three days' sales has kept them for two.
+    shop = st.Node("A", "DC", lead_time=2, holding_cost=1, backorder_cost=9, demand=10)
+    network = st.Network([st.Node("DC", lead_time=1, holding_cost=1), shop], shelf_life=8, period="day")
+    line = {"name": "A", "on_hand": 5, "expiry": day(1), "in_transit": 20, "due": day(due)}
+    stock = st.read_stock(pd.DataFrame([*lots(("DC", at_depot, 8)), line]), network, today=day(0))
+    assert stock["life_in_transit"] == {"A": [{life: 20}]}
+
+
+def test_estimated_ages_in_transit_and_short_dated_purchases_are_reported():
+    assert "transit-ages-estimated" in codes(on_the_way(open_orders=[{"name": "A", "quantity": 20, "due": day(1)}]))
+    for last, questions in ((8, []), (3, ["purchase-expires-early"])):
+        result = on_the_way(open_orders=[{"name": "DC", "quantity": 20, "due": day(1), "expiry": day(last)}])
+        assert codes(result, "question") == questions

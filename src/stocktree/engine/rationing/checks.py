@@ -21,6 +21,7 @@ from stocktree.policy.plan.solution import Solution
 ByNode: TypeAlias = float | Mapping[str, float] | None
 """One number that applies to every node, or a mapping from some nodes' names to their numbers."""
 LifeLeft: TypeAlias = Mapping[str, Mapping[int, float]] | None
+LifeInTransit: TypeAlias = Mapping[str, Sequence[Mapping[int, float]]] | None
 GoodsInTransit: TypeAlias = Mapping[str, float | Sequence[float]] | None
 
 

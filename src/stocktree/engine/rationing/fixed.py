@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from stocktree.engine.rationing.lots import split_off
+from stocktree.engine.rationing.lots import add_in_transit, split_off
 from stocktree.engine.rationing.rationer import Rationer, engine_of
 from stocktree.engine.rationing.results import Decision, reading_of, with_reading
 from stocktree.errors import InputError
@@ -34,6 +34,7 @@ def decide_around(
     fixed = _with_same_day_supply(arrays, stock["on_hand"], fixed, free)
     on_hand, in_transit = dict(stock["on_hand"]), dict(stock.get("in_transit", {}))
     life_left = {name: dict(lots) for name, lots in (stock.get("life_left") or {}).items()}
+    on_the_way = {name: list(map(dict, lives)) for name, lives in (stock.get("life_in_transit") or {}).items()}
     journeys = journeys_to_customers(arrays.nodes, arrays.supply, arrays.has_customers)
     express = _same_day_express(arrays, on_hand, fixed, free)
     on_hand |= {name: on_hand[name] + quantity for name, quantity in express.items()}
@@ -49,7 +50,9 @@ def decide_around(
                 )
             for life, part in split_off(life_left.get(source, {}), there, used * quantity, journeys[j]).items():
                 life_left[source][life] -= part
-                if not arrays.lead_time[j]:
+                if arrays.lead_time[j]:
+                    add_in_transit(on_the_way, node.name, max(lead_time, 1), life, part)
+                else:
                     lots = life_left.setdefault(node.name, {})
                     lots[life] = lots.get(life, 0.0) + part
             on_hand[source] = round(on_hand[source] - used * quantity, 9)
@@ -69,6 +72,7 @@ def decide_around(
         "capacity": {arrays.names[j]: max(capacity[j], 0.0) for j in arrays.supply.suppliers if capacity[j] < math.inf},
     }
     changed |= {"life_left": life_left} if life_left else {}
+    changed |= {"life_in_transit": on_the_way} if on_the_way else {}
     changed |= {"max_express": {**stock.get("max_express", {}), **dict.fromkeys(express, 0.0)}} if express else {}
     with quietly():  # The free decision has issued the notices.
         rest = rationer.decide(**{**stock, "on_hand": on_hand, "in_transit": in_transit, **changed})

@@ -40,6 +40,21 @@ def life_left_of(arrays: NetworkArrays, lots: Array) -> dict[str, dict[int, floa
     return life_left
 
 
+def life_in_transit_of(arrays: NetworkArrays, lots: Array) -> dict[str, list[dict[int, float]]]:
+    """Return those of the rows of lots that are on their way as the argument `life_in_transit` of `Rationer.decide`."""
+    lives: dict[str, list[dict[int, float]]] = {}
+    for j, wait, life, units in lots[lots[:, 1] > 0].tolist():
+        add_in_transit(lives, arrays.names[int(j)], int(wait), max(int(life), 1), round(units * arrays.unit, 9))
+    return lives
+
+
+def add_in_transit(lives: dict[str, list[dict[int, float]]], name: str, wait: int, life: int, quantity: float) -> None:
+    """Add a lot that reaches the named node in `wait` periods to a `life_in_transit`, in place."""
+    by_period = lives.setdefault(name, [])
+    by_period += [{} for _ in range(wait - len(by_period))]
+    by_period[wait - 1][life] = by_period[wait - 1].get(life, 0.0) + quantity
+
+
 def too_old_for_children(arrays: NetworkArrays, lots: Sequence[Array]) -> Array:
     """Return by [state, node] the units on hand that would expire before they reach the farthest child's customers.
 

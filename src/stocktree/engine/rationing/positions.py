@@ -1,13 +1,13 @@
 """Echelon inventory positions, computed from the stock on hand and the goods in transit."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from stocktree._core import engine as core
 from stocktree._support import checks as check
 from stocktree._support.aliases import Array, NodeArray
-from stocktree.engine.rationing.checks import GoodsInTransit, LifeLeft, SupplierState, limit_by_name
+from stocktree.engine.rationing.checks import GoodsInTransit, LifeInTransit, LifeLeft, SupplierState, limit_by_name
 from stocktree.engine.tables import Engine
 from stocktree.errors import InputError
 from stocktree.model.network_arrays import NetworkArrays
@@ -71,23 +71,46 @@ def due_by_slot(engine: Engine, in_transit: GoodsInTransit) -> Array:
 
 def lots_of(arrays: NetworkArrays, stock: NodeArray, life_left: LifeLeft) -> Array:
     """Return a caller's `life_left` as the engine's rows of lots. `stock` is in units. Bad input is an error."""
-    if arrays.shelf_life is None:
-        raise InputError("life_left is given, but the plan has no shelf_life. Give the network one, and solve again.")
+    _require_shelf_life(arrays, "life_left")
     if life_left is None and (stock > 0).any():
         notify("ages-unknown", "life_left is not given, so all stock was taken to be as fresh as it can be.")
     rows = []
     for name, lots in check.by_name("life_left", life_left or {}, "lots").items():
-        j, field = arrays.number(name), f"life_left of {name!r}"
-        if not isinstance(lots, Mapping):
-            raise InputError(f"{field} is {lots!r:.60}. Give quantities by the periods left, such as {{1: 5, 3: 20}}.")
-        lives = sorted((check.whole(field, life, 1, 1e9), check.amount(field, units)) for life, units in lots.items())
-        totals = np.cumsum([0.0, *(units for _, units in lives)]) / arrays.unit
-        if totals[-1] > max(stock[j], 0) + 1:
-            raise InputError(
-                f"{field} adds up to {totals[-1] * arrays.unit:g}, which is more than on_hand. Correct it."
-            )
-        rows += [(j, 0, life, units) for (life, _), units in zip(lives, np.diff(np.rint(totals)), strict=True)]
+        j = arrays.number(name)
+        rows += [(j, 0, *lot) for lot in _checked_lots(arrays, f"life_left of {name!r}", lots, stock[j], "on_hand")]
     return np.array(rows, float).reshape(-1, 4)
+
+
+def lots_in_transit(arrays: NetworkArrays, in_transit: GoodsInTransit, lives: LifeInTransit) -> Array:
+    """Return a caller's `life_in_transit` as the engine's rows of lots. `in_transit` must have been checked."""
+    rows = []
+    for name, by_period in check.by_name("life_in_transit", lives or {}, "lots").items():
+        _require_shelf_life(arrays, "life_in_transit")
+        j, field = arrays.number(name), f"life_in_transit of {name!r}"
+        if not isinstance(by_period, Sequence):
+            raise InputError(f"{field} is {by_period!r:.60}. Give a list with a mapping for each entry of in_transit.")
+        due = np.array((in_transit or {}).get(name, ()), float, ndmin=1) / arrays.unit
+        for wait, lots in enumerate(by_period[: arrays.lead_time[j]], 1):
+            units = float(due[wait - 1 : wait].sum())
+            rows += [(j, wait, *lot) for lot in _checked_lots(arrays, field, lots, units, "in_transit")]
+    return np.array(rows, float).reshape(-1, 4)
+
+
+def _require_shelf_life(arrays: NetworkArrays, field: str) -> None:
+    """Raise InputError, which says that `field` is given, if the plan has no shelf life."""
+    if arrays.shelf_life is None:
+        raise InputError(f"{field} is given, but the plan has no shelf_life. Give the network one, and solve again.")
+
+
+def _checked_lots(arrays: NetworkArrays, field: str, lots: object, most: float, whole: str) -> list[tuple[int, float]]:
+    """Return the lives and whole units in a caller's mapping, which describes `most` units of the argument `whole`."""
+    if not isinstance(lots, Mapping):
+        raise InputError(f"{field} is {lots!r:.60}. Give quantities by the periods left, such as {{1: 5, 3: 20}}.")
+    lives = sorted((check.whole(field, life, 1, 1e9), check.amount(field, units)) for life, units in lots.items())
+    totals = np.cumsum([0.0, *(units for _, units in lives)]) / arrays.unit
+    if totals[-1] > max(most, 0) + 1:
+        raise InputError(f"{field} adds up to {totals[-1] * arrays.unit:g}, which is more than {whole}. Correct it.")
+    return [(life, units) for (life, _), units in zip(lives, np.diff(np.rint(totals)), strict=True)]
 
 
 def state_of_children(engine: Engine, state: SupplierState, in_transit: GoodsInTransit) -> core.InventoryState | None:

@@ -10,7 +10,7 @@ from stocktree._support.aliases import Array, NodeArray, PeriodNodeArray
 from stocktree.engine.rationing.checks import NO_LIMITS, Limits
 from stocktree.engine.rationing.lots import aged, lots_on_hand
 from stocktree.engine.rationing.order_days import OrderDays
-from stocktree.engine.rationing.positions import due_by_slot
+from stocktree.engine.rationing.positions import due_by_slot, lots_in_transit
 from stocktree.engine.rationing.rationer import Rationer, engine_of, policy_of
 from stocktree.engine.rationing.results import Decision
 from stocktree.engine.tables import Engine
@@ -41,7 +41,8 @@ class Start:
         self.days = OrderDays(arrays, limits=limits)
         self.on_hand = np.array([stock["on_hand"][name] for name in arrays.names]) / unit
         self.due = due_by_slot(self.engine, in_transit)
-        self.lots = lots_on_hand(arrays, stock.get("life_left"))
+        on_the_way = lots_in_transit(arrays, in_transit, stock.get("life_in_transit"))
+        self.lots = np.vstack([lots_on_hand(arrays, stock.get("life_left")), on_the_way])
         listed = {arrays.index[name]: np.array(given, float, ndmin=1) / unit for name, given in in_transit.items()}
         self._late = {j: due[arrays.lead_time[j] :] for j, due in listed.items() if len(due) > arrays.lead_time[j]}
         shipped = np.array([shipments[name] for name in arrays.names]) / unit

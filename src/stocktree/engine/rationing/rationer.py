@@ -14,12 +14,19 @@ from stocktree.engine.rationing.checks import (
     ByNode,
     Checker,
     GoodsInTransit,
+    LifeInTransit,
     LifeLeft,
     Limits,
     figures_by_name,
     require_countable,
 )
-from stocktree.engine.rationing.positions import due_by_slot, echelon_positions, lots_of, state_of_children
+from stocktree.engine.rationing.positions import (
+    due_by_slot,
+    echelon_positions,
+    lots_in_transit,
+    lots_of,
+    state_of_children,
+)
 from stocktree.engine.rationing.results import Decision, Rationing, Reading, with_reading
 from stocktree.engine.tables import RULES, Engine, is_plain
 from stocktree.errors import InputError, choice, either, listing
@@ -66,6 +73,7 @@ class _DecideKeywords(TypedDict, total=False):
     capacity: ByNode
     max_express: ByNode
     life_left: _ByName | None
+    life_in_transit: _ByName | None
     today: When | None
 
 
@@ -161,6 +169,8 @@ class Rationer(Generic[AnyPlan]):
             in_transit: By child, how much of its position arrives in each coming period. It matters for a store that
                 loses sales, and for a store with a `transfer_cost`, which can transfer only its stock on hand.
                 A child that is itself a supplier transfers stock only in `decide`.
+            life_in_transit: By node, such a mapping for each entry of `in_transit`. Lives count from today here too.
+                Goods for a node that buys from outside always arrive with the whole shelf life.
             today: Another name for `period`, since elsewhere that word means the length of a period.
 
         Returns:
@@ -201,6 +211,7 @@ class Rationer(Generic[AnyPlan]):
         period: When = 1,
         *,
         life_left: Mapping[str, LifeLeft] | None = None,
+        life_in_transit: Mapping[str, LifeInTransit] | None = None,
     ) -> "CatalogueDecision": ...
 
     @overload
@@ -225,6 +236,7 @@ class Rationer(Generic[AnyPlan]):
         capacity: ByNode = None,
         max_express: ByNode = None,
         life_left: _ByName | None = None,
+        life_in_transit: _ByName | None = None,
         today: When | None = None,
     ) -> "Decision | CatalogueDecision":
         """Decide the root's order and the shipment to every other node, from the root down.
@@ -255,7 +267,7 @@ class Rationer(Generic[AnyPlan]):
         if self._catalogue is not None:
             if not limits.are_none():
                 raise InputError("a catalogue's shipments keep to its own rules. Set limits on its nodes and lanes.")
-            return self._catalogue.decide(on_hand, in_transit, period, life_left)
+            return self._catalogue.decide(on_hand, in_transit, period, life_left, life_in_transit)
         deadline = deadline_after(self._time_limit)
         arrays, unit, row = self._arrays, self._arrays.unit, self._solution.time.row(period)
         stock = figures_by_name("on_hand", on_hand, arrays.names)
@@ -269,6 +281,8 @@ class Rationer(Generic[AnyPlan]):
         state = engine.state(stock, np.rint(due_by_slot(engine, in_transit)), position)
         if arrays.shelf_life or life_left:
             state.set_lives(engine.network, lots_of(arrays, stock, life_left))
+        if life_in_transit is not None:
+            state.set_lives(engine.network, lots_in_transit(arrays, in_transit, life_in_transit))
         reporting = self._reporting_for(row, rules, deadline)
         made, reports = core.decide(engine.under(rules), self._policy, state, row, reporting)
 

@@ -13,12 +13,14 @@ from stocktree.notices import notify
 
 _MOST_LOTS = 8
 """The most lots into which stock without dates is divided, so that a long shelf life costs no more work."""
+_ENOUGH_LIFE = 0.75
+"""A purchase that arrives with this share of the shelf life, or with all but one period, raises no question."""
 
 
 def with_ages(
     positions: Mapping[str, Position], arrays: NetworkArrays, demand: PeriodNodeArray, row: int = 0
 ) -> dict[str, Position]:
-    """Return the positions of a tree with a shelf life, each with the `life_left` of all its stock on hand.
+    """Return the positions of a tree with a shelf life, each with the ages of its stock on hand and in transit.
 
     `demand` is the mean demand of each node's own customers from today on, and `row` is today's row in the plan. Stock
     without an expiry date is taken to be the latest deliveries, after the wait that its suppliers' stock implies. The
@@ -48,7 +50,56 @@ def with_ages(
             )
         # What is owed takes the oldest units.
         aged[arrays.names[j]] = position._replace(life_left=newest_units(lots, on_hand))
+        if j == supply.product:
+            _report_short_dates(arrays.names[j], position, arrays.shelf_life)
+        elif position.arrivals:
+            lives = _lives_in_transit(arrays, j, position, arrays.shelf_life - least_ages[j], above, max(spare, 0))
+            aged[arrays.names[j]] = aged[arrays.names[j]]._replace(life_in_transit=lives)
     return aged
+
+
+def _lives_in_transit(
+    arrays: NetworkArrays, j: int, position: Position, freshest: int, waited: float, spare: int
+) -> list[dict[int, float]]:
+    """Return the `life_in_transit` of node j, which goods reach with at most `freshest` periods of life.
+
+    Goods without a date have `waited` at their suppliers, and are older by any delay, in all by at most `spare`.
+    """
+    assert arrays.shelf_life is not None
+    lots: list[list[tuple[float, float]]] = [[] for _ in position.in_transit or ()]
+    for wait, quantity, life, delay, is_express in position.arrivals:
+        if life is None and is_express:
+            life = wait + arrays.shelf_life
+        elif life is None:
+            life = wait + freshest - min(waited + delay, spare)
+            notify(
+                "transit-ages-estimated",
+                "some goods on their way from a warehouse have no expiry date, so their age was estimated from the "
+                "time on the way and the wait that its stock implies. For exact ages, give the open orders a column "
+                "expiry.",
+            )
+        elif life < wait + 0.5:
+            notify(
+                "order-expires-on-the-way",
+                f"{quantity:g} on their way to {arrays.names[j]!r} expire before they arrive, and count as waste. If "
+                "they last longer, correct their expiry date.",
+            )
+        lots[wait - 1].append((life, quantity))
+    return [newest_units(each, math.inf) for each in lots]
+
+
+def _report_short_dates(name: str, position: Position, shelf_life: int) -> None:
+    """Raise a question if goods from outside are dated to expire earlier than the plan can allow for."""
+    enough = min(shelf_life - 1, _ENOUGH_LIFE * shelf_life)
+    short = [due for due in position.arrivals if due.life is not None and due.life < due.wait - due.delay + enough]
+    if short:
+        notify(
+            "purchase-expires-early",
+            f"{sum(each.quantity for each in short):g} on order for {name!r} are dated to expire well within the shelf "
+            "life, but purchases are planned as arriving fresh, so too little may be ordered. Shorten the shelf life, "
+            "or take what will not sell in time off the open order.",
+            "question",
+        )
 
 
 def _ask_about_late_dates(name: str, position: Position, shelf_life: int) -> None:

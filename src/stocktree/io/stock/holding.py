@@ -24,6 +24,7 @@ class Due(NamedTuple):
     placed: datetime.date | None = None
     """The day on which the order was placed, if a table says."""
     vendor: str = ""
+    expiry: datetime.date | None = None
 
 
 @dataclass

@@ -73,6 +73,7 @@ class OrderTable:
         for c in placed:
             table.fields["placed"] = c
             self._placed = table.dates("placed")
+        self._expiry = table.dates("expiry")
         self._vendors = [""] * table.size
         for codes, labels in map(table.texts, vendors):
             self._vendors = labels[codes].tolist()
@@ -129,6 +130,5 @@ class OrderTable:
             if ordered is None:
                 raise InputError(f"{table.order_name(row)}: the quantity is empty. Fill it in, or remove the row.")
             left = table.still_due(row, ordered, self._taken_off, case_size)
-        return Due(
-            left, table.due[row], partial(table.order_name, row), placed=self._placed[row], vendor=self._vendors[row]
-        )
+        place = partial(table.order_name, row)
+        return Due(left, table.due[row], place, 1, self._placed[row], self._vendors[row], self._expiry[row])

@@ -37,6 +37,18 @@ class Dates(NamedTuple):
         return (self.day - due.date).days if self.day and due.date else 0
 
 
+class Arrival(NamedTuple):
+    """The goods of one open order line, which are counted as arriving in `wait` periods."""
+
+    wait: int
+    quantity: float
+    life: float | None
+    """The periods from today in which they can be sold, if the line has an expiry date."""
+    delay: int
+    """The periods by which they are counted as arriving after their due date."""
+    is_express: bool
+
+
 class Position(NamedTuple):
     """One item's inventory state at one node today, in units."""
 
@@ -61,6 +73,10 @@ class Position(NamedTuple):
     """With a shelf life, the stock on hand by the whole periods in which it can still be sold."""
     expressed_today: float = 0.0
     """The part of `in_transit` that is known to be an express order of today."""
+    arrivals: Sequence[Arrival] = ()
+    """The order lines that make up `in_transit`."""
+    life_in_transit: Sequence[Mapping[int, float]] | None = None
+    """With a shelf life and a supplier in the network, each entry of `in_transit` in the form of `life_left`."""
 
     def lasting(self, periods: float) -> float:
         """Return the stock on hand that can still be sold after `periods` periods. What is owed takes the oldest."""
@@ -113,6 +129,7 @@ def arguments_of(positions: dict[str, Position]) -> dict[str, Any]:
         "on_hand": {name: state.on_hand for name, state in positions.items()},
         "in_transit": {name: state.in_transit for name, state in positions.items() if state.in_transit is not None},
         "life_left": {name: state.life_left for name, state in positions.items() if state.life_left is not None},
+        "life_in_transit": {name: state.life_in_transit for name, state in positions.items() if state.life_in_transit},
     }
     for field in SHIPMENT_LIMITS:
         arguments[field] = {name: state.limits[field] for name, state in positions.items() if field in state.limits}
@@ -177,7 +194,19 @@ def _position(holding: Holding, node: Node, dates: Dates, stated_lead_time: floa
             if not (_was_ordered_today(due, node, dates) or _was_expressed_today(due, node, dates))
         ],
         expressed_today=sum(due.quantity for due in arriving if _was_expressed_today(due, node, dates)),
+        arrivals=[_arrival(due, node, dates) for due in arriving if due.quantity],
     )
+
+
+def _arrival(due: Due, node: Node, dates: Dates) -> Arrival:
+    """Return an open order line with the period in which `_by_period` counts it, and with what is known of its age."""
+    life = None
+    if due.expiry and dates.day and dates.length:
+        life = ((due.expiry - dates.day).days + 1) * periods_in("day", dates.length)
+    delay = max(1 - dates.wait(due), 0) if due.date and dates.start and dates.length else 0
+    wait = max(dates.wait(due), 1) + max(due.wait - 1, 0)
+    is_express = _names_express_vendor(due, node) or _was_expressed_today(due, node, dates)
+    return Arrival(wait, due.quantity, life, delay, is_express)
 
 
 def _as_planned(due: Due, node: Node, dates: Dates, stated_lead_time: float | None) -> Due:
@@ -221,10 +250,14 @@ def _was_expressed_today(due: Due, node: Node, dates: Dates) -> bool:
         return False
     if due.placed:
         return _age(due, node, dates) == 0
-    return (
-        bool(due.vendor)
-        and due.vendor.casefold() == (node.express.vendor or "").casefold() != (node.vendor or "").casefold()
-    )
+    return _names_express_vendor(due, node)
+
+
+def _names_express_vendor(due: Due, node: Node) -> bool:
+    """Return whether the order's vendor is that of the node's express source, and is not the usual one too."""
+    if not (node.express and due.vendor):
+        return False
+    return due.vendor.casefold() == (node.express.vendor or "").casefold() != (node.vendor or "").casefold()
 
 
 def _counts(due: Due, node: Node, dates: Dates) -> bool:

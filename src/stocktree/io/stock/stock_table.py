@@ -147,7 +147,8 @@ class StockTable:
         unusable = max(on_hand, 0.0) if kind == "unusable" else min(unusable, max(on_hand, 0.0))
         holding.unusable += unusable
         if kind == "coming":
-            holding.in_transit.append(Due(on_hand, self.rows.due[rows[0]], partial(self.rows.order_name, rows[0])))
+            place = partial(self.rows.order_name, rows[0])
+            holding.in_transit.append(Due(on_hand, self.rows.due[rows[0]], place, expiry=self._expiry[rows[0]]))
         else:
             holding.lots.append(Lot(on_hand - unusable, self._expiry[rows[0]]))
 
@@ -165,9 +166,11 @@ class StockTable:
     def _add_orders(self, holding: Holding, row: int, case_size: float | None) -> None:
         """Add the row's goods in transit, purchase orders and customer orders to `holding`, in place.
 
-        Goods that are due today are added as stock on hand.
+        Goods that are due today are added as stock on hand. The row's expiry date is that of its goods in transit only
+        if it has no stock on hand.
         """
         rows, place = self.rows, partial(self.rows.order_name, row)
+        expiry = None if any(rows.number(row, c) for c in self._columns["on_hand"]) else self._expiry[row]
         for field in _DUE:
             for c in self._columns[field]:
                 stated = _WAIT.search(self.rows.header[c])
@@ -180,9 +183,9 @@ class StockTable:
                     elif field == "on_order" or quantity < 0:
                         quantity = rows.still_due(row, quantity, self._columns["received"], case_size)
                     if wait or field == "customer_orders":
-                        getattr(holding, field).append(Due(quantity, rows.due[row], place, wait))
+                        getattr(holding, field).append(Due(quantity, rows.due[row], place, wait, expiry=expiry))
                     else:
-                        holding.lots.append(Lot(quantity))
+                        holding.lots.append(Lot(quantity, expiry))
 
     def _agreed(self, name: str, field: str, c: int, rows: list[int], case_size: float | None) -> float | None:
         """Return the one figure that these rows give in column `c`, or None. Raise InputError if they disagree.

@@ -82,6 +82,10 @@ EXPRESS_COLUMNS = tuple(f"express_{field}" for field in EXPRESS_FIELDS)
 EXPIRY_FIELDS = ("shelf_life", "waste_cost")
 """The settings of a network that a table gives in its rows."""
 
+_EXPIRY_DATE = (
+    "expiry_date expiration_date expiration expires expires_on exp_date exp best_before best_before_date bbd use_by "
+    "use_by_date sell_by shelf_life_expiration_date mhd"
+)
 _EXPIRY = {
     "shelf_life": "total_shelf_life shelf_life_period product_life storage_life haltbarkeit",
     "waste_cost": "disposal_cost cost_of_waste wastage_cost outdating_cost",
@@ -280,8 +284,7 @@ STOCK = TableSchema(
         "unsellable not_available",
         "status": "stock_status lot_status batch_status inventory_status quality_status stock_type disposition "
         "po_status condition",
-        "expiry": "expiry_date expiration_date expiration expires expires_on exp_date exp best_before "
-        "best_before_date bbd use_by use_by_date sell_by shelf_life_expiration_date mhd",
+        "expiry": _EXPIRY_DATE,
         "as_of": "as_of_date as_at stock_date snapshot_date snapshot report_date inventory_date balance_date "
         "export_date date",
         "due": _DUE,
@@ -298,7 +301,8 @@ OPEN_ORDERS = TableSchema(
     "open orders",
     sheets=("openorders", "purchaseorders", "purchases", "openpos"),
     headers=_ORDER_LINES
-    | {"quantity": f"{_OUTSTANDING} on_order incoming in_transit {_ORDERED} quantity qty units", "received": _RECEIVED},
+    | {"quantity": f"{_OUTSTANDING} on_order incoming in_transit {_ORDERED} quantity qty units", "received": _RECEIVED}
+    | {"expiry": _EXPIRY_DATE},
     keys=_BY_DUE_DATE,
     required=("quantity",),
     repeatable=("cancelled", "variant"),

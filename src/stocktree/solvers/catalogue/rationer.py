@@ -114,14 +114,19 @@ class CatalogueRationer:
         self._rationers = {item: Rationer(plan) for item, plan in policy.plans.items()}
 
     def decide(
-        self, on_hand: OnHand, in_transit: InTransit = None, period: When = 1, life_left: Lives = None
+        self,
+        on_hand: OnHand,
+        in_transit: InTransit = None,
+        period: When = 1,
+        life_left: Lives = None,
+        life_in_transit: Lives = None,
     ) -> CatalogueDecision:
         """Return one period's shipments for all items, with the orders on each lane decided together.
 
         The arguments are those of `Rationer.decide`, but those by node are keyed by item and then by node.
         """
         deadline = deadline_after(self._time_limit)
-        alone = self.decide_alone(on_hand, in_transit, period, life_left)
+        alone = self.decide_alone(on_hand, in_transit, period, life_left, life_in_transit)
         are_proved = all(decision.optimal for decision in alone.values())
         if self._joint is None:
             return CatalogueDecision(alone, {}, (), are_proved)
@@ -139,16 +144,26 @@ class CatalogueRationer:
         return CatalogueDecision(revised, reasons, tuple(found.loads), found.optimal and are_proved)
 
     def decide_alone(
-        self, on_hand: OnHand, in_transit: InTransit, period: When, life_left: Lives = None
+        self,
+        on_hand: OnHand,
+        in_transit: InTransit,
+        period: When,
+        life_left: Lives = None,
+        life_in_transit: Lives = None,
     ) -> dict[str, Decision]:
         """Return by item the decision that its plan makes while ignoring lanes. Raise InputError for a missing item."""
         stock, coming = (check.known_fields(given, self._rationers, "item") for given in (on_hand, in_transit or {}))
         if missing := [item for item in self._rationers if item not in stock]:
             raise InputError(f"on_hand lacks {listing(missing)}. Give each item's stock by node, even if it is 0.")
-        decisions, lives = {}, check.known_fields(life_left or {}, self._rationers, "item")
+        lives, later = (
+            check.known_fields(each or {}, self._rationers, "item") for each in (life_left, life_in_transit)
+        )
+        decisions = {}
         for item, rationer in self._rationers.items():
             with located(f"item {item!r}"):
-                decisions[item] = rationer.decide(stock[item], coming.get(item), period, life_left=lives.get(item))
+                decisions[item] = rationer.decide(
+                    stock[item], coming.get(item), period, life_left=lives.get(item), life_in_transit=later.get(item)
+                )
         return decisions
 
 

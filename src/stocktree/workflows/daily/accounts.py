@@ -9,7 +9,7 @@ import numpy as np
 from stocktree._core import engine as core
 from stocktree._support.aliases import NodeArray, PeriodNodeArray
 from stocktree.engine.prices import express_surcharges, waste_prices
-from stocktree.engine.rationing.lots import aged, life_left_of
+from stocktree.engine.rationing.lots import aged, life_in_transit_of, life_left_of
 from stocktree.engine.rationing.results import Decision
 from stocktree.engine.simulation.sampling import Sampler
 from stocktree.engine.tables import CompiledPolicy, Engine
@@ -77,16 +77,17 @@ class BacktestAccounts:
         return cls(conditions, solution.policy.working_levels()[0] * solution.arrays.unit, usual)
 
     def state(self) -> dict[str, Any]:
-        """Return the stock as the arguments `on_hand`, `in_transit` and any `life_left` of `Rationer.decide`."""
+        """Return the stock and any ages as the keyword arguments of `Rationer.decide`."""
         arrays, engine = self._arrays, self.conditions.engine
         on_hand = np.round(self._state.on_hand * arrays.unit, 9).tolist()
         due = np.round(self._state.due(engine.network) * arrays.unit, 9).tolist()
         slots = zip(arrays.names, pairwise(engine.first_slots), strict=True)
-        lives = {"life_left": life_left_of(arrays, self._state.lots(engine.network))} if arrays.shelf_life else {}
+        lots = self._state.lots(engine.network)
+        lives = {"life_left": life_left_of(arrays, lots), "life_in_transit": life_in_transit_of(arrays, lots)}
         return {
             "on_hand": dict(zip(arrays.names, on_hand, strict=True)),
             "in_transit": {name: due[first : end - 1] for name, (first, end) in slots if end - first > 1},
-            **lives,
+            **(lives if arrays.shelf_life else {}),
         }
 
     def follow(self, engine: Engine, policy: CompiledPolicy) -> None:

@@ -73,7 +73,7 @@ class Backtest(ByItem):
         """Return a row for each item, period and node, with the stock that the policy "orders" saw and what it sent.
 
         With a `transfer_cost` the rows also have the transfer columns of `Orders`. With a shelf life they have
-        `life_left`, as `Rationer.decide` takes it, and with an express source they have `express`.
+        `life_left` and `life_in_transit`, as `Rationer.decide` takes them, and with an express source `express`.
         """
         calendar, rows = self._run.calendar, []
         for item, result in self._run.results().items():
@@ -84,6 +84,8 @@ class Backtest(ByItem):
                     found = {"on_hand": made["on_hand"][name], "in_transit": made["in_transit"].get(name, [])}
                     moved = transfer_columns(moves, name) if "transfers" in made else {}
                     found |= {"life_left": made["life_left"].get(name, {})} if "life_left" in made else {}
+                    if "life_in_transit" in made:
+                        found["life_in_transit"] = made["life_in_transit"].get(name, [])
                     moved |= {"express": made["express"].get(name, 0.0)} if "express" in made else {}
                     rows.append({**when, "name": name, **found, "quantity": sent, **moved})
         return pd.DataFrame(rows)

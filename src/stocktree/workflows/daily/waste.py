@@ -45,6 +45,7 @@ def add_waste(rows: list[dict[str, Any]], decided: Decided, stocked: StockedItem
         sum(map(usual_lead_time, arrays.nodes[: arrays.supply.product + 1])) + arrays.shelf_life, _MOST_PERIODS
     )
     lives = [life for lots in decided.stock.get("life_left", {}).values() for life in lots]
+    lives += [life for due in decided.stock.get("life_in_transit", {}).values() for lots in due for life in lots]
     on_hand = _expiring_on_hand(decided, stocked, np.inf)
     waste = (
         on_hand - _expiring_on_hand(decided, stocked, periods)

@@ -11,7 +11,7 @@ import numpy as np
 
 from stocktree.engine.rationing.results import Decision, reading_of
 from stocktree.errors import listing
-from stocktree.io.stock.position import Position, ordered_today
+from stocktree.io.stock.position import Position, newest_units, ordered_today
 from stocktree.model.node import inputs_of, usual_lead_time
 from stocktree.notices import notify, quietly
 from stocktree.workflows.stages.decide import Decided, decide_tree
@@ -69,14 +69,13 @@ def net_of_todays_express(tree: Decided, positions: Mapping[str, Position]) -> D
     placed = {node.name: units for node in network if (units := positions[node.name].expressed_today)}
     if not placed:
         return tree
-    in_transit = {name: list(due) for name, due in stock["in_transit"].items()}
     sources = {node.name: node.express for node in network if node.express and node.name in placed}
+    before = stock
     for name, source in sources.items():
-        slot = max(source.lead_time, 1) - 1
-        in_transit[name][slot] = max(in_transit[name][slot] - placed[name], 0.0)
+        before = _without_order(before, name, source.lead_time, placed[name])
     ordered = ordered_today({node.name: positions[node.name] for node in network})
     with quietly():
-        earlier = decide_tree(tree.planned, {**stock, "in_transit": in_transit}, fixed=tree.fixed)
+        earlier = decide_tree(tree.planned, before, fixed=tree.fixed)
         whole_day = _before_orders(earlier, ordered).decision
         left = {name: round(max(whole_day.express[name] - placed[name], 0.0), 9) for name in placed}
         left = {
@@ -110,15 +109,24 @@ def _with_rest_of_fixed(tree: Decided, ordered: Mapping[str, float]) -> Decided:
 def _before_orders(tree: Decided, ordered: Mapping[str, float]) -> Decided:
     """Return the tree's decision from the stock as it was before the `ordered` quantities left their suppliers."""
     network, stock = tree.planned.plan.network, tree.stock
-    on_hand, in_transit = dict(stock["on_hand"]), dict(stock.get("in_transit", {}))
+    on_hand = dict(stock["on_hand"])
     for node in (node for node in network if node.name in ordered):
-        due = in_transit[node.name] = list(in_transit[node.name])
-        slot = max(usual_lead_time(node), 1) - 1
-        due[slot] = max(due[slot] - ordered[node.name], 0.0)
+        stock = _without_order(stock, node.name, usual_lead_time(node), ordered[node.name])
         for source, used in inputs_of(node):
             on_hand[source] += used * ordered[node.name]
-    stock = {**stock, "on_hand": on_hand, "in_transit": in_transit}
+    stock = {**stock, "on_hand": on_hand}
     return decide_tree(tree.planned, stock, fixed=tree.fixed) if ordered else tree
+
+
+def _without_order(stock: Mapping[str, Any], name: str, lead_time: int, quantity: float) -> Mapping[str, Any]:
+    """Return the arguments of `Rationer.decide` without a quantity that is due at the named node after `lead_time`."""
+    due, slot = list(stock["in_transit"][name]), max(lead_time, 1) - 1
+    due[slot] = max(due[slot] - quantity, 0.0)
+    stock = {**stock, "in_transit": {**stock["in_transit"], name: due}}
+    if by_period := stock.get("life_in_transit", {}).get(name):
+        lives = [newest_units(lots.items(), units) for lots, units in zip(by_period, due, strict=False)]
+        stock["life_in_transit"] = {**stock["life_in_transit"], name: lives}
+    return stock
 
 
 def _left_to_order(whole_day: Decision, ordered: Mapping[str, float], tree: Decided) -> dict[str, float]:
