@@ -120,6 +120,9 @@ def test_a_lot_counts_only_until_its_date_within_a_week():
         for day in (monday, monday + pd.Timedelta(days=365))
     )
     assert 115 <= tonight.to_frame().quantity[0] <= 150  # A day's sales of 20 come from the old lot.
+    row, week = tonight.to_frame().iloc[0], tonight.projection(1).iloc[0]
+    for units in (row.expiring, row.waste, row.waste_value, week.waste, week.expected_waste):
+        assert units == pytest.approx(180, abs=1)
     assert "expiry-beyond-shelf-life" in [notice.code for notice in next_year.notices]
 
 
@@ -162,3 +165,14 @@ def test_estimated_ages_in_transit_and_short_dated_purchases_are_reported():
     for last, questions in ((8, []), (3, ["purchase-expires-early"])):
         result = on_the_way(open_orders=[{"name": "DC", "quantity": 20, "due": day(1), "expiry": day(last)}])
         assert codes(result, "question") == questions
+
+
+@pytest.mark.thorough
+@pytest.mark.filterwarnings("ignore::stocktree.InputWarning")
+def test_the_page_of_a_backtest_shows_the_waste(tmp_path):
+    items = pd.DataFrame([BREAD | {"item": "Tea", "min_shipment": 150}, {"item": "Rice", "unit_cost": 1.0}])
+    test = st.backtest(NETWORK, history=history(["Tea", "Rice"]), items=items, periods=8, workers=1)
+    st.write_report(test, tmp_path / "page.html")
+    page, waste = (tmp_path / "page.html").read_text(), test.to_dict()["totals"]["orders"]["mean_waste"]
+    shown = re.findall(r"Waste a day.*?stocktree orders</td><td>([\d.]+)", page, re.DOTALL)
+    assert waste > 1 and list(map(float, shown)) == [round(waste, 1)] * 2  # In all, and for Tea but not for Rice.

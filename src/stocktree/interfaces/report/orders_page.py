@@ -15,6 +15,7 @@ from stocktree.workflows.daily.backtest_result import (
     policy_totals,
     service_cells,
     total_cells,
+    waste_and_express_table,
 )
 from stocktree.workflows.daily.exceptions import (
     FAILED,
@@ -71,6 +72,7 @@ class _Section(NamedTuple):
     charts: list[tuple[str, Drawing]]
     orders: list[list[str]]
     policies: list[list[str]]
+    waste: tuple[list[str], list[list[str]]] | None
     stores: list[list[str]]
     notes: str
 
@@ -115,6 +117,7 @@ def write_orders_page(today: Orders | None, past: Backtest | None, path: PathLik
             charts=charts,
             orders=[order_cells(row, calendar) for row in orders.get(item, [])],
             policies=_policy_cells(past, tested.get(item, [])) if run.several else [],
+            waste=waste_and_express_table(past, tested.get(item, [])) if past and run.several else None,
             stores=[
                 [row["name"], *service_cells(row)]
                 for row in tested.get(item, [])
@@ -156,6 +159,7 @@ def write_orders_page(today: Orders | None, past: Backtest | None, path: PathLik
         questions=[(str(notice), notice.answers) for notice in questions],
         questions_advice=QUESTIONS_ADVICE,
         policies=_policy_cells(past, every_test),
+        waste=waste_and_express_table(past, every_test) if past else None,
         accuracy=accuracy_of(every_test),
         tested_items=[item or "" for item in tested] if today and set(by_sales(run)) - set(tested) else [],
         item_count=len(orders),

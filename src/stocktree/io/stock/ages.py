@@ -124,7 +124,7 @@ def _without_early_expiry(name: str, position: Position, demand: float) -> Posit
         unsold = max(unsold, so_far - position.owed - life * demand) if life < 1 - 1e-9 else unsold
     if (unsold := math.floor(min(unsold, position.on_hand))) <= 0:
         return position
-    notify("stock-expires-early", f"{unsold:g} at {name!r} will expire unsold during this period, and do not count.")
+    notify("stock-expires-early", f"{unsold:g} at {name!r} will expire unsold during this period, and count as waste.")
     return position.without_oldest(unsold)._replace(unusable=position.unusable + unsold)
 
 

@@ -22,14 +22,17 @@ def usable_stock(
 ) -> tuple[dict[str, Position], dict[str, float]]:
     """Return the positions to decide from, and the units by node that were left out because they will expire.
 
-    With a shelf life the engine allows for expiry, so the positions get their ages instead. Only components, to which
-    the shelf life does not apply, are then treated by `without_expiring`, which describes the arguments.
+    With a shelf life the engine allows for expiry, so the positions get their ages instead, and lose only what
+    expires before this period ends. Components, to which the shelf life does not apply, are still treated by
+    `without_expiring`, which describes the arguments.
     """
     if arrays.shelf_life is None:
         return without_expiring(positions, arrays, demand, levels, row)
     aged = with_ages(positions, arrays, demand, row)
     undated = {name: aged[name]._replace(perishable=[]) for name in arrays.names[arrays.supply.product :]}
-    return without_expiring(aged | undated, arrays, demand, levels, row)
+    usable, expiring = without_expiring(aged | undated, arrays, demand, levels, row)
+    early = {name: round(positions[name].on_hand - aged[name].on_hand, 9) for name in undated}
+    return usable, expiring | {name: units for name, units in early.items() if units}
 
 
 def without_expiring(

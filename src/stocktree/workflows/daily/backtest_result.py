@@ -113,7 +113,8 @@ class Backtest(ByItem):
             f"Backtest of {self.periods} {word}s, from {calendar.name(calendar.size - self.periods)}",
             text_table(["Policy", f"Cost a {word}", "Service", "Fill rate", "Mean stock"], lines),
         ]
-        parts += filter(None, [waste_and_express_table(self)])
+        header, lines = waste_and_express_table(self, rows)
+        parts += [text_table(header, lines)] if lines else []
         stores = [row for row in rows if row["policy"] == "orders" and row["periods"]]
         missed = sorted((row for row in stores if row["missed"]), key=lambda row: row["service_level"])
         cells = [
@@ -132,18 +133,16 @@ def _further_figures(rows: Sequence[Mapping[str, Any]]) -> list[str]:
     return [key for key in WASTE_AND_EXPRESS if any(row.get(key) is not None for row in rows)]
 
 
-def waste_and_express_table(test: Backtest) -> str:
-    """Return a table of each policy's waste and express orders per period, or "" if there can be neither."""
-    word, rows = test._run.calendar.length or "period", test.rows
+def waste_and_express_table(test: Backtest, rows: Sequence[Mapping[str, Any]]) -> tuple[list[str], list[list[str]]]:
+    """Return the header and lines of each policy's waste and express orders, with no lines if there can be neither."""
+    word, keys = test._run.calendar.length or "period", _further_figures(rows)
     titles = dict(zip(WASTE_AND_EXPRESS, (f"Waste a {word}", "Its cost", f"Express a {word}"), strict=True))
-    if not (keys := _further_figures(rows)):
-        return ""
     lines = []
-    for policy, total in policy_totals(rows).items():
+    for policy, total in policy_totals(rows).items() if keys else ():
         figures = [(key, total[key] or 0.0) for key in keys]
         cells = [money(figure) if key == "waste_value" else quantity(figure, 1) for key, figure in figures]
         lines.append([policy_title(test, policy), *cells])
-    return text_table(["Policy", *(titles[key] for key in keys)], lines)
+    return ["Policy", *(titles[key] for key in keys)], lines
 
 
 def accuracy_of(rows: Sequence[Mapping[str, Any]]) -> str:

@@ -14,6 +14,7 @@ import numpy as np
 from stocktree._support.aliases import Array, PeriodNodeArray
 from stocktree._support.parallel.jobs import Outcome
 from stocktree.engine.lanes.rollouts import play_on_lanes
+from stocktree.engine.prices import waste_prices
 from stocktree.engine.rationing.checks import Limits
 from stocktree.engine.rationing.projection import Start
 from stocktree.engine.rationing.rationer import Rationer
@@ -31,6 +32,7 @@ from stocktree.policy.plan.solution import Solution
 from stocktree.workflows.daily.purchases import purchase_line
 from stocktree.workflows.daily.run import ItemResult
 from stocktree.workflows.daily.spans import spans_by_length
+from stocktree.workflows.daily.waste import expiring_early
 from stocktree.workflows.stages.ahead import building_ahead
 from stocktree.workflows.stages.forecast import from_today
 from stocktree.workflows.stages.load_lanes import lanes_over_time
@@ -229,9 +231,14 @@ def _add_expiring(columns: dict[str, PeriodNodeArray], tree: _Planned) -> None:
     """Add, in place, the lots that will expire unsold to the stock until their last day, and then to the waste.
 
     The plan is played without these lots, as today's orders were decided without them. With a shelf life that holds
-    only for components, since the engine ages all other stock.
+    only for components, and for what expires before this period ends, since the engine ages all other stock.
     """
     usable, arrays = tree.stocked.usable(tree.planned)[0], tree.planned.solution.arrays
+    if arrays.shelf_life:
+        early = expiring_early(tree.stocked, tree.planned)
+        columns["waste"][0] += early
+        columns["expected_waste"][0] += early
+        columns["waste_value"][0] += early * waste_prices(arrays) / arrays.unit
     for j, name in enumerate(arrays.names[: arrays.supply.product] if arrays.shelf_life else arrays.names):
         for (life, before), (_, after) in zip(
             tree.stocked.positions[name].perishable, usable[name].perishable, strict=True

@@ -21,6 +21,7 @@ from stocktree.policy.decomposition.waste import life_demands
 from stocktree.policy.plan.solution import Solution
 from stocktree.policy.plan.targets import targets_of
 from stocktree.workflows.stages.decide import Decided
+from stocktree.workflows.stages.plan import TodaysPlan
 from stocktree.workflows.stages.stocked import StockedItem
 
 NO_WASTE = {"waste": 0.0, "waste_value": 0.0}
@@ -54,6 +55,8 @@ def add_waste(rows: list[dict[str, Any]], decided: Decided, stocked: StockedItem
     )
     if min(lives, default=np.inf) <= periods or arrays.shelf_life <= periods:
         waste = waste.clip(min=0) + _simulated_waste(decided, stocked, periods)
+    early = expiring_early(stocked, decided.planned)
+    on_hand, waste = on_hand + early, waste + early
     values = waste * waste_prices(arrays) / arrays.unit
     for j in range(arrays.supply.product, arrays.size):
         rows[j]["expiring"] = round(min(on_hand[j], round(waste[j] / arrays.unit) * arrays.unit), 9)
@@ -69,6 +72,15 @@ def add_waste(rows: list[dict[str, Any]], decided: Decided, stocked: StockedItem
     if found := [*_forced_by_lots(decided), *_forced_by_shelves(decided.planned.solution)]:
         more = f" The same holds in {len(found) - 1:,} more cases." * (len(found) > 1)
         notify("waste-unavoidable", max(found)[1] + more)
+
+
+def expiring_early(stocked: StockedItem, planned: TodaysPlan) -> NodeArray:
+    """Return by node the quantity of an item with a shelf life that expires before this period ends.
+
+    The engine counts whole periods, so it is never given these units.
+    """
+    arrays, expiring = planned.solution.arrays, stocked.usable(planned)[1]
+    return np.array([expiring.get(name, 0.0) * (j >= arrays.supply.product) for j, name in enumerate(arrays.names)])
 
 
 def _expiring_on_hand(decided: Decided, stocked: StockedItem, periods: float) -> NodeArray:
