@@ -7,6 +7,7 @@ import numpy as np
 from stocktree._support import checks as check
 from stocktree._support.aliases import Array
 from stocktree._support.system import require_memory
+from stocktree._support.text import counted
 from stocktree.engine.simulation.episode import Episode, State, World, reference_solution
 from stocktree.engine.simulation.sample import Costs
 from stocktree.engine.simulation.sampling import Sampler
@@ -77,7 +78,9 @@ class InventoryEnv(gymnasium.Env[Array, Array]):
             raise InputError(f"periods is {periods}, but the network has a horizon. Leave periods out.")
         usual = _LONG_RUN_PERIODS if arrays.time.averaged else arrays.periods
         self._periods = usual if periods is None else check.whole("periods", periods, 1, 1e9)
-        require_memory(50.0 * arrays.size * self._periods, f"an episode of {self._periods:,} periods", "Ask for fewer.")
+        require_memory(
+            50.0 * arrays.size * self._periods, f"an episode of {counted(self._periods, 'period')}", "Ask for fewer."
+        )
         self._world, self._strict = World(solution, self._periods), strict
         self._sampler = Sampler(solution.decomposition.flows, solution.policy)
         self._episode: Episode | None = None
@@ -108,7 +111,7 @@ class InventoryEnv(gymnasium.Env[Array, Array]):
         else:
             demand = demand_path(arrays, history)
             if len(demand) > arrays.periods and not arrays.time.averaged:
-                raise InputError(f"the demand covers {len(demand)} periods, past the horizon. Give fewer.")
+                raise InputError(f"the demand covers {counted(len(demand), 'period')}, past the horizon. Give fewer.")
             paths = self._sampler.complete(demand[None], arrays.time.rows(len(demand)), self.np_random)
         self._episode, self._charges_closing = Episode(self._world, paths, 0), history is None
         state = self._episode.state()
@@ -152,7 +155,7 @@ class InventoryEnv(gymnasium.Env[Array, Array]):
         if not hasattr(action, "items"):
             listed = check.entries("the action", action)
             if len(listed) != len(self.names):
-                wanted = f"{len(self.names)} nodes{' and express sources' if self._arrays.express else ''}"
+                wanted = f"{counted(len(self.names), 'node')}{' and express sources' if self._arrays.express else ''}"
                 raise InputError(f"the action has {len(listed)} entries. Give one for each of {wanted}.")
             action = dict(zip(self.names, listed, strict=True))
         return self._world.quantities("the action", action)

@@ -62,7 +62,7 @@ def test_refusals_name_the_cause(case):
         ({"holding_cost": "1"}, "holding_cost is the text '1'"),
         ({"unit_cost": [1, math.inf, 1]}, "unit_cost, entry 2 is inf"),
         ({"unit_cost": [1, 2]}, "unit_cost lists 2 periods, but horizon is 3"),
-        ({"demand": {"distribution": "poisson", "mean": [1]}}, "demand lists 1 periods"),
+        ({"demand": {"distribution": "poisson", "mean": [1]}}, "demand lists 1 period,"),
         ({"demand": {"distribution": "poison", "mean": 1}}, "Did you mean 'poisson'"),
         ({"demand": {"distribution": "normal", "mean": 1, "std": 1}}, "Did you mean 'sd'"),
         ({"demand": {"distribution": "negative_binomial", "mean": 9, "sd": 2}}, "at least 3"),

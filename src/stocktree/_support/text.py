@@ -37,9 +37,14 @@ def quantity(value: float, decimals: int = 9) -> str:
     return "–" if word is None else word if isinstance(word, str) else f"{word:,}"
 
 
-def counted(count: int, noun: str) -> str:
+def counted(count: float, noun: str) -> str:
     """Return a count with its noun, such as "1 row" or "1,200 rows"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    return f"{count:,.15g} {noun}{'' if count == 1 else 's'}"
+
+
+def are(count: int, noun: str) -> str:
+    """Return a count with its noun and verb, such as "1 row is" or "2 rows are"."""
+    return f"{counted(count, noun)} {'is' if count == 1 else 'are'}"
 
 
 def percent(share: float | None) -> str:

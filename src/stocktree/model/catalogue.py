@@ -6,6 +6,7 @@ from types import MappingProxyType
 from typing import Any
 
 from stocktree._support import checks as check
+from stocktree._support.text import counted
 from stocktree.errors import InputError, located
 from stocktree.model.lane import Lane
 from stocktree.model.network import FORMAT, Network, require_format
@@ -58,7 +59,7 @@ class Catalogue:
         check.assign(self, items=MappingProxyType(networks), lanes=sharing.lanes, budget=sharing.budget)
 
     def __repr__(self) -> str:
-        return f"<Catalogue: {len(self.items)} items, {len(self.lanes)} lanes>"
+        return f"<Catalogue: {counted(len(self.items), 'item')}, {counted(len(self.lanes), 'lane')}>"
 
     def __hash__(self) -> int:
         return hash((frozenset(self.items), self.lanes, self.budget))

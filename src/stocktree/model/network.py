@@ -9,6 +9,7 @@ import networkx as nx
 import numpy as np
 
 from stocktree._support import checks as check
+from stocktree._support.text import counted
 from stocktree.errors import InputError, choice, listing, located, suggestion
 from stocktree.model.graphs import instance_of
 from stocktree.model.joint_demand import JointDemand
@@ -178,7 +179,7 @@ class Network:
         return node
 
     def __repr__(self) -> str:
-        return f"<Network {self.name!r}: {len(self)} nodes, horizon {self.horizon}>"
+        return f"<Network {self.name!r}: {counted(len(self), 'node')}, horizon {self.horizon}>"
 
     @property
     def root(self) -> Node:
@@ -419,9 +420,13 @@ def _check_lengths(node: Node, horizon: int | None) -> None:
 def _check_length(name: str, length: int | None, horizon: int | None) -> None:
     """Raise InputError if the list `name` has a length other than the horizon. None stands for a single value."""
     if length is not None and horizon is None:
-        raise InputError(f"{name} lists {length} periods, but there is no horizon. Give one, or a single value.")
+        raise InputError(
+            f"{name} lists {counted(length, 'period')}, but there is no horizon. Give one, or a single value."
+        )
     if length not in (None, horizon):
-        raise InputError(f"{name} lists {length} periods, but horizon is {horizon}. Give one entry a period.")
+        raise InputError(
+            f"{name} lists {counted(length, 'period')}, but horizon is {horizon}. Give one entry a period."
+        )
 
 
 def _check_customers(node: Node, has_customers: bool) -> None:

@@ -10,6 +10,7 @@ from stocktree._support import checks as check
 from stocktree._support.aliases import Array, NodeArray, PeriodNodeArray
 from stocktree._support.checks import PeriodFigure
 from stocktree._support.system import require_memory
+from stocktree._support.text import counted
 from stocktree.errors import InputError
 from stocktree.model.demand import outline_of
 from stocktree.model.network import Network, require_network
@@ -41,7 +42,7 @@ class NetworkArrays:
         self.periods = self.time.periods
         require_memory(
             100.0 * self.size * self.periods,
-            f"a network of {self.size:,} nodes over {self.periods:,} periods",
+            f"a network of {self.size:,} nodes over {counted(self.periods, 'period')}",
             "Shorten the horizon, or split the network.",
         )
         self.names = [node.name for node in nodes]

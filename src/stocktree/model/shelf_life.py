@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from stocktree._support.text import counted
 from stocktree.errors import InputError
 from stocktree.model.node import Node, usual_lead_time
 from stocktree.model.supply import Supply
@@ -27,7 +28,7 @@ def require_saleable(nodes: Sequence[Node], has_customers: Sequence[bool], shelf
     for node, age, sells in zip(nodes, ages_on_arrival(nodes, supply), has_customers, strict=True):
         if sells and age >= shelf_life:
             raise InputError(
-                f"shelf_life is {shelf_life}, but goods take {age} periods from their arrival at "
+                f"shelf_life is {shelf_life}, but goods take {counted(age, 'period')} from their arrival at "
                 f"{nodes[supply.product].name!r} to {node.name!r}, so none could be sold there. Give a shelf_life of "
                 f"at least {age + 1}, shorten the lead times, or let {node.name!r} buy from the vendor itself."
             )

@@ -10,6 +10,7 @@ import numpy as np
 
 from stocktree._support import checks as check
 from stocktree._support.aliases import Array
+from stocktree._support.text import counted
 from stocktree.errors import InputError
 
 LENGTHS = ("day", "week", "month")
@@ -47,7 +48,7 @@ def date_after(start: datetime.date, length: str, periods: int) -> datetime.date
         year, month = divmod(12 * start.year + start.month - 1 + periods, 12)
         return datetime.date(year, month + 1, min(start.day, calendar.monthrange(year, month + 1)[1]))
     except (OverflowError, ValueError):
-        raise InputError(f"{periods:,} {length}s after {start} is beyond the calendar. Give fewer.") from None
+        raise InputError(f"{counted(periods, length)} after {start} is beyond the calendar. Give fewer.") from None
 
 
 def periods_between(start: datetime.date, length: str, date: datetime.date) -> int:
@@ -120,7 +121,7 @@ class Timeline:
         word = self.length or "period"
         if self.averaged:
             return f"a {word}"
-        total = f"over 1 {word}" if self.periods == 1 else f"over {self.periods} {word}s"
+        total = f"over {counted(self.periods, word)}"
         return f"{total}, with the closing charge" if self.continues else total
 
     def periods_left(self, row: int) -> float:

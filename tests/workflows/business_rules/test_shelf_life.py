@@ -176,3 +176,29 @@ def test_the_page_of_a_backtest_shows_the_waste(tmp_path):
     page, waste = (tmp_path / "page.html").read_text(), test.to_dict()["totals"]["orders"]["mean_waste"]
     shown = re.findall(r"Waste a day.*?stocktree orders</td><td>([\d.]+)", page, re.DOTALL)
     assert waste > 1 and list(map(float, shown)) == [round(waste, 1)] * 2  # In all, and for Tea but not for Rice.
+
+
+@pytest.mark.parametrize(
+    ("header", "field"),
+    [("shelf_lfe", "shelf_life"), ("Shlef life (days)", "shelf_life"), ("waste_cots", "waste_cost"), ("shelf", None)],
+)
+def test_a_mistyped_header_is_a_question_that_offers_the_field(header, field):
+    result = ordered([{"vendor": "Acme", "unit_cost": 1.0, header: 4}])
+    asked = [notice for notice in result.notices if notice.severity == "question"]
+    assert len(asked) == bool(field)
+    assert all("mistyped" in notice.message and f'= "{field}"' in notice.answers[0] for notice in asked)
+
+
+def test_one_day_is_not_called_days():
+    with pytest.raises(st.InputError, match="goods take 1 period from"):
+        st.solve(
+            st.Network(
+                [
+                    st.Node("DC", lead_time=1, holding_cost=1),
+                    st.Node("A", "DC", lead_time=1, holding_cost=1, backorder_cost=9, demand=1),
+                ],
+                shelf_life=1,
+            )
+        )
+    result = ordered([{"vendor": "Acme", "Lead time (days)": 1}], period="week")
+    assert any("of 1 day is 1 week" in notice.message for notice in result.notices)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from stocktree._support.text import money, percent
+from stocktree._support.text import counted, money, percent
 from stocktree.engine.simulation.simulate import SCREENING, replay
 from stocktree.engine.simulation.simulator import Simulator
 from stocktree.model.joint_demand import JointDemand
@@ -37,7 +37,7 @@ class HistoryCheck:
 
     def __str__(self) -> str:
         figures = (
-            f"Replayed on its {self.periods:,} periods of history, in order, the plan gives a service of "
+            f"Replayed on its {counted(self.periods, 'period')} of history, in order, the plan gives a service of "
             f"{percent(self.service_level)} at a cost of {money(self.cost)}, where it promises "
             f"{percent(self.promised_service)} at {money(self.promised_cost)}."
         )

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from stocktree._support.aliases import NodeArray
-from stocktree._support.text import estimate, money, percent, quantity, text_table
+from stocktree._support.text import counted, estimate, money, percent, quantity, text_table
 from stocktree.engine.prices import waste_prices
 from stocktree.engine.simulation.sample import Sample
 from stocktree.model.network_arrays import NetworkArrays
@@ -98,9 +98,10 @@ class Simulation(Result):
         nodes = text_table(["Node", "Fill rate", "Service", "Mean stock", "Mean backorders", "Regret"], rows)
         kinds = [[f"  {kind.replace('_', ' ')}", money(cost)] for kind, cost in self.breakdown.items() if cost]
         if self.replications == 1:
-            basis = f"This is the cost on one path of {self.periods:,} periods, not an expected cost."
+            basis = f"This is the cost on one path of {counted(self.periods, 'period')}, not an expected cost."
         else:
-            basis = f"Estimated from {self.replications:,} paths of {self.periods:,} periods, with 95% confidence."
+            paths = counted(self.replications, "path")
+            basis = f"Estimated from {paths} of {counted(self.periods, 'period')}, with 95% confidence."
         notes = waste_and_express_notes(self.mean_waste, self.waste_value, self.mean_express)
         return "\n\n".join([nodes, text_table(["Cost", estimate(self.cost, self.cost_error)], kinds), *notes, basis])
 

@@ -9,6 +9,7 @@ import numpy as np
 from stocktree._support import checks as check
 from stocktree._support.aliases import Array, Progress
 from stocktree._support.checks import Numbers
+from stocktree._support.text import counted
 from stocktree.engine.simulation.episode import reference_solution
 from stocktree.engine.simulation.own_policy import OwnPolicy, OwnPolicySimulator
 from stocktree.engine.simulation.result import Simulation, summarise
@@ -239,7 +240,9 @@ def demand_path(arrays: NetworkArrays, demand: JointDemand | Mapping[str, Number
         )
     periods = lengths.pop()
     if not arrays.time.covers(periods):
-        raise InputError(f"the demand covers {periods} periods, past the horizon of {arrays.periods}. Give fewer.")
+        raise InputError(
+            f"the demand covers {counted(periods, 'period')}, past the horizon of {arrays.periods}. Give fewer."
+        )
     path = np.zeros((periods, arrays.size))
     for j, values in columns.items():
         path[:, j] = np.rint(np.array(values) / arrays.unit)

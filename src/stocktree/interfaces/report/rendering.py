@@ -8,7 +8,7 @@ import numpy as np
 
 from stocktree._support.aliases import PathLike
 from stocktree._support.atomic import write_text
-from stocktree._support.text import printable, quantity
+from stocktree._support.text import counted, printable, quantity
 from stocktree.io.calendars.periods import Calendar
 from stocktree.workflows.daily.run import Chart
 
@@ -17,7 +17,7 @@ def write_page(template: str, path: PathLike, **content: Any) -> None:
     """Fill the named Jinja template with `content`, escaping all text, and write the page atomically."""
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    write_text(path, printable(environment.get_template(template).render(content)))
+    write_text(path, printable(environment.get_template(template).render(content, counted=counted)))
 
 
 WIDTH, HEIGHT = 420, 170

@@ -3,6 +3,7 @@
 import datetime
 from typing import NamedTuple
 
+from stocktree._support.text import counted
 from stocktree.errors import InputError
 from stocktree.io.calendars.periods import Calendar
 from stocktree.io.tables.options import zone_named
@@ -120,5 +121,7 @@ def _check_gap(sales: SalesPeriods, today: Today) -> None:
         message = f"today is {name}, {today.reason}, but {span}. Sales from today on were left out."
         notify("sales-after-today", f"{message} To plan another day, give --today.", table=sales.place)
     elif unknown := sum(not sales.is_shut(missing) for missing in range(calendar.size, period)):
-        message = f"today is {name}, but {span}. What was sold in the {unknown:,} {word}s between is taken as unknown."
+        message = (
+            f"today is {name}, but {span}. What was sold in the {counted(unknown, word)} between is taken as unknown."
+        )
         notify("sales-end-before-today", message, table=sales.place)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from stocktree._support.text import counted
 from stocktree.errors import InputError
 from stocktree.io.tables.measures import Measure
 from stocktree.notices import notify
@@ -142,7 +143,7 @@ class Converter:
                 "this item with a shorter --period."
             )
         if time != self._period and whole > 0:
-            note = f"{figure.title!r} of {figure.value:g} {time}s is {whole} {self._period}{'s' * (whole > 1)}"
+            note = f"{figure.title!r} of {counted(figure.value, time)} is {counted(whole, self._period)}"
             self._notes.setdefault("shelf_life", note + ", rounded down" * (whole < periods - 1e-9))
         return whole
 
@@ -153,7 +154,7 @@ class Converter:
         """
         # The factor 0.98 lets 31 days count as one month.
         whole = math.ceil(periods * (0.98 if self._period == "month" and time in _DAYS else 1) - 1e-9)
-        note = f"{figure.title!r} of {figure.value:g} {time}s is {whole} {self._period}{'' if whole == 1 else 's'}"
+        note = f"{figure.title!r} of {counted(figure.value, time)} is {counted(whole, str(self._period))}"
         if whole > periods + 1e-9:
             self._notes.setdefault(f"{field}, rounded", f"{note}, rounded up")
             self._notes.pop(field, None)

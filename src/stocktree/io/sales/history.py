@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree._support.aliases import Array
+from stocktree._support.text import are, counted
 from stocktree.errors import InputError, choice, either, listing
 from stocktree.forecasting.peaks import CLEAR, isolated_peaks
 from stocktree.io.calendars.periods import Wanted
@@ -151,7 +152,7 @@ def _from_plans_start(sales: Sales, time: Timeline, place: str) -> Sales:
     elif skipped:
         notify(
             "history-before-start",
-            f"{place}: the {skipped:,} {time.length}s before the plan's period 1 were left out.",
+            f"{place}: the history of the {counted(skipped, str(time.length))} before the plan's period 1 was left out.",
             "info",
             table=place,
         )
@@ -204,8 +205,8 @@ def sales_of(
     if flagged.any():
         notify(
             "sales-censored",
-            f"{history.cell(records, int(flagged.argmax()))}: {flagged.sum():,} rows are flagged as out of stock, so "
-            "their sales are only a lower bound on the demand. --keep out-of-stock takes them as they are.",
+            f"{history.cell(records, int(flagged.argmax()))}: {are(flagged.sum(), 'row')} flagged as out of stock, "
+            "so the sales there are only a lower bound on the demand. --keep out-of-stock takes them as they are.",
             table=history.place,
         )
     if history.in_stock and "out-of-stock" not in rules.keep:

@@ -6,6 +6,7 @@ import numpy as np
 
 from stocktree._support.aliases import Array
 from stocktree._support.answers import answer
+from stocktree._support.text import counted
 from stocktree.errors import InputError, listing
 from stocktree.forecasting.pauses import BY_CHANCE
 from stocktree.io.calendars.periods import Wanted
@@ -189,7 +190,7 @@ class History(Series):
             advice = "Give its units_per_case in the item table" if CASE in left else "Convert them to one unit"
             raise InputError(f"{self.place}: its quantities count in {listing(left)}. {advice}.")
         if converted.any():
-            self.table.notify("cases-converted", f"cases count as {sizes[converted][0]:g} units.", "info")
+            self.table.notify("cases-converted", f"cases count as {counted(sizes[converted][0], 'unit')}.", "info")
         return records._replace(values=np.where(converted, records.values * sizes, records.values))
 
     def _read_marks(self) -> tuple[Array | None, Array | None]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stocktree._support.aliases import Array
+from stocktree._support.text import counted
 from stocktree.forecasting.pauses import idle_start
 from stocktree.io.calendars.periods import Calendar
 from stocktree.model.joint_demand import JointDemand
@@ -133,7 +134,7 @@ def name_stopped_stores(sales: Sales, place: str) -> None:
     """Issue a notice that names the stores whose sales have stopped for longer than chance explains."""
     calendar = sales.calendar
     stopped = [
-        f"{store!r} for {calendar.size - 1 - last:,} {calendar.length or 'period'}s, since its last sale in "
+        f"{store!r} for {counted(calendar.size - 1 - last, calendar.length or 'period')}, since its last sale in "
         f"{calendar.name(last)}"
         for store, last in last_sales(sales).items()
     ]

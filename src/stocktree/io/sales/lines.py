@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree._support.aliases import Array
+from stocktree._support.text import are
 from stocktree.errors import InputError, listing
 from stocktree.io.sales.series import Records, Series
 from stocktree.io.tables.cell_table import in_use
@@ -135,7 +136,7 @@ def _cancelled(table: InputTable, c: int) -> Array:
     if marked.any():
         table.notify(
             "cancelled-lines-dropped",
-            f"{marked.sum():,} lines are marked as cancelled, and were left out. --keep cancelled counts them.",
+            f"{are(marked.sum(), 'line')} marked as cancelled, and left out. --keep cancelled counts them.",
             row=int(marked.argmax()),
             c=c,
         )

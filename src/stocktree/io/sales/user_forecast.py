@@ -209,7 +209,7 @@ def forecast_demands(forecast: Forecast, horizon: int, distributions: Mapping[st
     """
     periods = forecast.calendar.size
     if horizon > periods:
-        raise InputError(f"{forecast.place} covers {periods} periods, but horizon is {horizon}. Shorten the horizon.")
+        raise InputError(f"{forecast.place} ends with period {periods}, but horizon is {horizon}. Shorten the horizon.")
     if horizon < periods:
         notify(
             "forecast-beyond-horizon",

@@ -9,6 +9,7 @@ import numpy as np
 
 from stocktree._support.aliases import Array
 from stocktree._support.answers import answer
+from stocktree._support.text import counted
 from stocktree.errors import listing
 from stocktree.forecasting.events import OPEN
 from stocktree.io.sales.event_spans import Spans
@@ -79,7 +80,8 @@ def _closures(table: KeyedTable, events: Mapping[str, Array], has_vendor: Array)
             answer(("accept", "vendor-closure-assumed"), True, "The vendor is closed then."),
             table.rule_answer(c, "ignore", "The rows are events at the stores, whichever the vendor."),
         ]
-        message = f"{is_guessed.sum():,} rows name a vendor but no closure or promotion, and are taken as its closures."
+        rows = counted(is_guessed.sum(), "row")
+        message = f"a vendor is named without a closure or promotion in {rows}. Such rows are taken as its closures."
         table.ask("vendor-closure-assumed", message, answers, c=c)
     return is_stated | (has_vendor & ~moves_sales), is_stated | is_guessed
 

@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from stocktree._support.text import are
 from stocktree.errors import InputError
 from stocktree.io.stock.holding import Due
 from stocktree.io.stock.rows import QuantityTable, is_net
@@ -98,7 +99,7 @@ class OrderTable:
             if (marked := np.array(list(map(is_marked, labels)))[codes]).any():
                 table.notify(
                     "marked-orders-closed",
-                    f"the {marked.sum():,} lines that are marked under {column.title!r} do not count as due.",
+                    f"{are(marked.sum(), 'line')} marked under {column.title!r}, and so not counted as due.",
                     c=c,
                 )
                 self._is_closed |= marked

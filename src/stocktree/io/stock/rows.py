@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from statistics import multimode
 
 from stocktree._support.answers import BLANK
+from stocktree._support.text import counted
 from stocktree.errors import InputError, listing, suggestion
 from stocktree.io.tables.cases import CASE, case_size_field, size_in, unit_in_header, unit_of, units_by_row
 from stocktree.io.tables.columns import words_of
@@ -101,7 +102,7 @@ class QuantityTable(KeyedTable):
             )
             self.notify("case-size-unknown", message, "question", c=c, answers=self._case_answers(c))
         else:
-            self.notify("cases-converted", f"cases count as {size:g} units.", "info")
+            self.notify("cases-converted", f"cases count as {counted(size, 'unit')}.", "info")
         return size or 1.0
 
     def _case_answers(self, c: int) -> Iterator[str]:

@@ -11,8 +11,9 @@ from stocktree.io.tables.cases import holds_several, unit_of
 from stocktree.io.tables.cell_table import in_use
 from stocktree.io.tables.cells import BLANKS
 from stocktree.io.tables.columns import words_of
-from stocktree.io.tables.headers import field_of
-from stocktree.io.tables.measures import CURRENCIES, as_unit
+from stocktree.io.tables.headers import field_of, mistyped_field
+from stocktree.io.tables.measures import CURRENCIES, as_unit, split_header
+from stocktree.io.tables.schema import described
 from stocktree.io.tables.suspicions import (
     GOODS,
     ORDERS,
@@ -39,6 +40,8 @@ _QUANTITY_FIELDS = {
     "lanes": ("min_units", "min_value", "order_cost", "truck_units", "max_trucks"),
 }
 """By table, the fields that are offered for a column of numbers whose header says nothing."""
+_DESCRIBING = {"description", "vendor_item", "order", "reason"}
+"""The fields that cannot change an order."""
 _DURATION = re.compile(r"\d+ ?([dwt]|days?|weeks?|tage?|wochen?)", re.IGNORECASE)
 _STATE = re.compile(r"^(is|can|has been|do not|not?)\b|activ|clos|done|valid|exclu|stock|purchas|buy|test|post|approv")
 """Words that make a flag in a history or an item table worth a question. Most flags there only describe."""
@@ -77,6 +80,11 @@ class UnreadColumn:
         title = self.table.header[self.c]
         if is_descriptive(title) or self.summary.is_idle or not self.table.filled_anywhere(self.c):
             return None
+        absent = set(self.table.schema.fields) - self.table.fields.keys() - _DESCRIBING
+        if not _is_plain_word(title, self._key) and (
+            field := mistyped_field(title, self.table.schema.vocabulary, absent)
+        ):
+            return Doubt(f"{described(field)} under a mistyped header", (field,))
         by_header = [Doubt(each.holds, each.fields, each.steps) for each in SUSPICIONS if self._fits(each)]
         if self._may_be_missing_price():
             by_header.append(Doubt("the purchase price", ("unit_cost",)))
@@ -176,6 +184,11 @@ class UnreadColumn:
         c = table.fields.get(table.schema.keys.node)
         named = _node_numbers(table, self.c)
         return c is None or bool(((named >= 0) & (named != _node_numbers(table, c))).any())
+
+
+def _is_plain_word(title: str, key: str) -> bool:
+    """Return whether a header is one harmless word, such as "height", and so no slip for another, such as "weight"."""
+    return " " not in words_of(split_header(title)[0]) and is_harmless(title, key)
 
 
 def _is_unfamiliar(table: InputTable) -> bool:

@@ -3,7 +3,7 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import TypeAlias
 
 from stocktree.io.tables.measures import Measure, split_header
@@ -88,6 +88,7 @@ FURTHER_SYNONYMS = {
 _ENDINGS = ("id", "code", "name", "no", "nr", "number", "nbr", "num")
 _NUMBERED = ("name", "location", "supplier", "item", "period", "lot")
 _LAST_RANK = 4
+_SHORTEST_MISTYPED, _LONG = 6, 16
 _WITHOUT_FILLER = 100
 _FILLERS = (r"^(total|location|physical|current)?(quantity|qty|units|stock)?", r"(quantity|qty|units|stock)$")
 _QUANTITIES = ("on_hand", "in_transit", "on_order", "received", "reserved", "backorders", "unusable", "customer_orders")
@@ -144,3 +145,27 @@ def misspelt_field(title: str, absent: Sequence[str]) -> str | None:
     # Fields without common synonyms are plain words, such as "received", which many headers resemble by chance.
     forms = {normal_form(field): field for field in absent if field in SYNONYMS or field in FURTHER_SYNONYMS}
     return next((forms[near] for near in difflib.get_close_matches(normal_form(title), forms, n=1, cutoff=0.85)), None)
+
+
+def mistyped_field(title: str, words: HeaderVocabulary, absent: Collection[str]) -> str | None:
+    """Return the `absent` field of which an unknown header is a near miss, by its name or a synonym, or None.
+
+    A header may have one slip, or two if it is long. Short ones are too often a slip away from another word.
+    """
+    if field_of(title, words):
+        return None
+    typed = normal_form(split_header(title)[0])
+    for form, (field, _) in words.items():
+        if field in absent and len(form) >= _SHORTEST_MISTYPED and _is_within(typed, form, 1 + (len(form) >= _LONG)):
+            return field
+    return None
+
+
+def _is_within(typed: str, meant: str, slips: int) -> bool:
+    """Return whether so many slips can explain a word. A slip adds, omits or changes a letter, or exchanges two."""
+    if typed == meant or not slips or abs(len(typed) - len(meant)) > slips:
+        return typed == meant
+    while typed[:1] == meant[:1]:
+        typed, meant = typed[1:], meant[1:]
+    mended = [typed[1:], meant[:1] + typed, meant[:1] + typed[1:], typed[1:2] + typed[:1] + typed[2:]]
+    return any(_is_within(each, meant, slips - 1) for each in mended)

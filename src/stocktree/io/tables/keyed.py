@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 
 from stocktree._support.aliases import Array
+from stocktree._support.text import are, counted
 from stocktree.errors import InputError, listing, suggestion
 from stocktree.io.tables.cases import adopt_units
 from stocktree.io.tables.cell_table import in_use
@@ -216,7 +217,7 @@ class KeyedTable(InputTable):
         if c is not None and (empty := ~self.filled(c)).any():
             if empty.sum() > max(self.size / 4, 1) or empty.all():
                 self.labelled(c, "item")
-            message = f"the item is empty in {empty.sum():,} rows, which were left out."
+            message = f"the item is empty in {counted(empty.sum(), 'row')}. Such rows were left out."
             if self.schema.key.endswith("orders") and (empty & self.filled_in("quantity")).any():
                 answers = [
                     self.rule_answer(c, {"fill_down": True}, "Such a row is for the item above it."),
@@ -233,7 +234,7 @@ class KeyedTable(InputTable):
             codes, labels = self.texts(c)
             unknown = np.unique(labels[np.unique(codes[rows])])
             advice = suggestion(unknown[0], self.names.index)
-            message = f"{listing(unknown)} not in the network, so {rows.sum():,} rows were left out. {advice}"
+            message = f"{listing(unknown)} not in the network, so {are(rows.sum(), 'row')} left out. {advice}"
             self.notify("unknown-node", message, row=int(rows.argmax()), c=c)
             self._ask_about_lookalikes(c, unknown.tolist(), self.names)
 

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from stocktree._support.text import are
 from stocktree.io.tables.cells import is_marked
 from stocktree.io.tables.columns import words_of
 from stocktree.io.tables.repeats import settle_repeated_lines
@@ -60,8 +61,8 @@ def _drop_drop_shipments(table: InputTable) -> None:
     marked = table.rows_with(c, filter(is_marked, table.texts(c).labels))
     if marked.any():
         message = (
-            f"{marked.sum():,} lines are marked under {table.header[c]!r}. The vendor delivers those to the customer, "
-            "so they were left out."
+            f"{are(marked.sum(), 'line')} marked under {table.header[c]!r}. The vendor delivers such goods to the "
+            "customer, so they were left out."
         )
         table.notify("drop-shipments-left-out", message, c=c, answers=[table.ignore_answer(c)])
         table.leave_out(marked, "they are drop shipments")

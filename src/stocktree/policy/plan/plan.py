@@ -11,7 +11,7 @@ import numpy as np
 import stocktree
 from stocktree._support.aliases import PathLike, PeriodNodeArray
 from stocktree._support.atomic import replacing
-from stocktree._support.text import level_word
+from stocktree._support.text import counted, level_word
 from stocktree.errors import InputError
 from stocktree.model.network import Network, settings_of
 from stocktree.model.timeline import When
@@ -242,7 +242,7 @@ class Plan(Result):
     def __repr__(self) -> str:
         figures = summary.figures(self._solution.arrays, self._solution.known)
         text = ", ".join(f"{label.lower()} {value}" for label, value in figures)
-        return f"<Plan for {self._solution.arrays.size} nodes: {text}>"
+        return f"<Plan for {counted(self._solution.arrays.size, 'node')}: {text}>"
 
     def _repr_html_(self) -> str:
         """Return the first period's levels and the plan's costs as HTML, for display in a notebook."""

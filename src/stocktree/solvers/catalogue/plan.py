@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from stocktree._support.aliases import PathLike, Progress
 from stocktree._support.atomic import replacing
-from stocktree._support.text import estimate, level_word, money, percent, quantity, text_table
+from stocktree._support.text import counted, estimate, level_word, money, percent, quantity, text_table
 from stocktree.errors import InputError
 from stocktree.model.catalogue import Catalogue
 from stocktree.notices import Result
@@ -146,7 +146,7 @@ class CataloguePlan(Result):
         return "\n\n".join([*parts, text_table(["Cost", estimate(self.cost, self.cost_error)], bound), self.guarantee])
 
     def __repr__(self) -> str:
-        return f"<CataloguePlan for {len(self.items)} items: cost {estimate(self.cost, self.cost_error)}>"
+        return f"<CataloguePlan for {counted(len(self.items), 'item')}: cost {estimate(self.cost, self.cost_error)}>"
 
     def _rationer(self, method: str, priority: object, time_limit: float | None) -> CatalogueRationer:
         """Return the rationer that `Rationer(plan)` gives for a catalogue. Raise InputError if a priority is given."""

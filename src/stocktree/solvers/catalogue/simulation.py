@@ -9,7 +9,7 @@ import numpy as np
 
 from stocktree._support.aliases import Progress
 from stocktree._support.system import require_memory
-from stocktree._support.text import estimate, money, percent, text_table
+from stocktree._support.text import counted, estimate, money, percent, text_table
 from stocktree.engine.lanes.dispatch import Dispatch, JointState
 from stocktree.engine.lanes.joint_problem import JointReplenishment
 from stocktree.engine.lanes.records import LaneTables
@@ -119,7 +119,7 @@ def simulate_jointly(
     periods = phases * math.ceil((periods or max(8 * warm_up, 600)) / phases)
     work = len(joint.supplier) * (warm_up + periods)
     paths = paths or int(np.clip(_WORK / work, _FEWEST_PATHS, _MOST_PATHS))
-    require_memory(16.0 * paths * work, f"{paths:,} paths of {periods:,} periods", "Ask for fewer.")
+    require_memory(16.0 * paths * work, f"{paths:,} paths of {counted(periods, 'period')}", "Ask for fewer.")
     rng, charges = np.random.default_rng(key), np.zeros(paths)
     runs = [Lockstep(member.solution, paths, warm_up, periods, rng, joint.heeds_express) for member in joint.members]
     for period in range(warm_up + periods):

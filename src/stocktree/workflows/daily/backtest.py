@@ -1,6 +1,7 @@
 """`backtest`, which runs the procedure of `orders` over past sales and compares it with simpler policies."""
 
 from stocktree._support import checks as check
+from stocktree._support.text import counted
 from stocktree.errors import InputError
 from stocktree.io.calendars.periods import Calendar
 from stocktree.notices import with_notices
@@ -60,7 +61,9 @@ def backtest_of(catalogue: DailyCatalogue, settings: BacktestSettings, periods: 
     """Return the result of `backtest` for the catalogue's items, over so many periods or else the usual number."""
     size, length = catalogue.calendar.size, catalogue.calendar.length
     if size < 5:
-        raise InputError(f"{catalogue.history.place} has {size} periods, which is too few to test on. Give 5 or more.")
+        raise InputError(
+            f"{catalogue.history.place} has {counted(size, 'period')}, which is too few to test on. Give 5 or more."
+        )
     tested = usual_periods(catalogue.calendar) if periods is None else check.whole("periods", periods, 1, size - 1)
     cover = _COVER[length] if settings.cover is None else settings.cover
 

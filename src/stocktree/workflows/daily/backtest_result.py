@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from stocktree._support.text import money, percent, quantity, text_table
+from stocktree._support.text import counted, money, percent, quantity, text_table
 from stocktree.model.transfers import Transfer, transfer_columns
 from stocktree.workflows.daily.override_scores import COLUMNS, override_rows, overrides_verdict
 from stocktree.workflows.daily.run import MOST_SHOWN, ByItem
@@ -110,7 +110,7 @@ class Backtest(ByItem):
         word, calendar = run.calendar.length or "period", run.calendar
         lines = [[policy_title(self, policy), *total_cells(total)] for policy, total in policy_totals(rows).items()]
         parts = [
-            f"Backtest of {self.periods} {word}s, from {calendar.name(calendar.size - self.periods)}",
+            f"Backtest of {counted(self.periods, word)}, from {calendar.name(calendar.size - self.periods)}",
             text_table(["Policy", f"Cost a {word}", "Service", "Fill rate", "Mean stock"], lines),
         ]
         header, lines = waste_and_express_table(self, rows)
@@ -123,7 +123,7 @@ class Backtest(ByItem):
         ]
         if cells:
             parts.append(text_table(["Store", "Target", "Service", "Fill rate", "Mean stock"], cells))
-        parts.append(f"{len(missed):,} of {len(stores):,} stores missed their target by more than chance.")
+        parts.append(f"{len(missed):,} of {counted(len(stores), 'store')} missed their target by more than chance.")
         parts += filter(None, [accuracy_of(rows), overrides_verdict(override_rows(run))])
         return "\n\n".join(parts)
 

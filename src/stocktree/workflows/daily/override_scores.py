@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from stocktree._support.aliases import Array
+from stocktree._support.text import counted
 from stocktree.io.sales.override_table import Override
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.workflows.daily.run import Run
@@ -55,6 +56,6 @@ def overrides_verdict(rows: Sequence[Mapping[str, Any]]) -> str:
         return ""
     improved, with_them, without = (sum(row[key] for row in rows) for key in ("improved", *_TOTALS[-2:]))
     return (
-        f"{improved:,} of {len(rows):,} overrides improved the forecast. Where they applied, it was off by "
+        f"{improved:,} of {counted(len(rows), 'override')} improved the forecast. Where they applied, it was off by "
         f"{with_them:,.0f} units in all, against {without:,.0f} without them."
     )

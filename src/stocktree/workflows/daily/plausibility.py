@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stocktree._support.aliases import Array
+from stocktree._support.text import counted
 from stocktree.io.networks.conversion import periods_in
 from stocktree.io.sales.one_offs import without_one_offs
 from stocktree.model.network_arrays import NetworkArrays
@@ -160,7 +161,7 @@ def _order_doubt(
     else:
         return None
     cause = _cause_of_lot(node, quantity) if need < quantity / 2 else _cause_of_need(row, most, nodes, stocked)
-    cause = cause or f"the lead time and the wait for an order day, which come to {periods:,} periods"
+    cause = cause or f"the lead time and the wait for an order day, which come to {counted(periods, 'period')}"
     return f"{row['name']!r} is to get {quantity:,.15g}, but {measure}. The likely cause is {cause}. {_ADVICE}"
 
 

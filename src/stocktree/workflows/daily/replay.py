@@ -9,6 +9,7 @@ import numpy as np
 from stocktree._support.aliases import NodeArray
 from stocktree._support.parallel.jobs import Outcome, Outcomes, following, with_keys
 from stocktree._support.parallel.workers import Workers
+from stocktree._support.text import counted
 from stocktree.errors import InputError, listing
 from stocktree.model.feasible import warn_of_bottlenecks
 from stocktree.notices import notify, quietly
@@ -146,7 +147,7 @@ def _tested_item(catalogue: DailyCatalogue, first: int, name: str | None) -> lis
         )
     if forecast is not None and forecast.row_after(sales.calendar) < len(pasts):
         raise InputError(
-            f"{forecast.place} does not reach back over the {len(pasts)} periods that are tested. Add its past."
+            f"{forecast.place} does not reach back over the test's {counted(len(pasts), 'period')}. Add its past."
         )
     usual = list(map(usual_demand, pasts))
     trees = [(tree, tree.sites.names) for tree in spec.trees()]

@@ -9,6 +9,7 @@ import numpy as np
 
 from stocktree._support.aliases import Array
 from stocktree._support.parallel.jobs import Outcome, report_notices
+from stocktree._support.text import counted
 from stocktree.engine.simulation.revisions import NextOrder
 from stocktree.io.calendars.periods import Calendar
 from stocktree.io.sales.override_table import Override
@@ -162,7 +163,7 @@ class ByItem(Result):
         return len(self._run.errors())
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {len(self._run.outcomes):,} items, {self.failed:,} failed>"
+        return f"<{type(self).__name__}: {counted(len(self._run.outcomes), 'item')}, {self.failed:,} failed>"
 
 
 def run_of(result: ByItem) -> Run:

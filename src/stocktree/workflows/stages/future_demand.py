@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stocktree._support.aliases import Array
+from stocktree._support.text import counted
 from stocktree.engine.lanes.lines import Goods
 from stocktree.errors import InputError, listing, located
 from stocktree.forecasting.events import OPEN, PRICE, Events
@@ -74,8 +75,8 @@ def forecast_trees(item: Item) -> list[ForecastTree]:
     if sales.stores and len(sales.values) < _FEW_PERIODS:
         notify(
             "short-history",
-            f"the history has only {len(sales.values)} periods, so the uncertainty of the forecast is a cautious "
-            "guess.",
+            f"the history has only {counted(len(sales.values), 'period')}, so the uncertainty of the forecast is a "
+            "cautious guess.",
         )
 
     if (unit := spec.settings.get("unit")) and not on_grid(np.nan_to_num(sales.values), unit).all():
@@ -216,8 +217,8 @@ def _check_reach(forecast: Forecast, first: int, needed: int) -> None:
     if calendar.size - first < needed:
         notify(
             "forecast-too-short",
-            f"{place} covers {calendar.size - first} of the {needed} periods that today's orders must cover, so its "
-            "last period is repeated. Give a longer forecast.",
+            f"{place} covers {calendar.size - first} of the {counted(needed, 'period')} that today's orders must "
+            "cover, so its last period is repeated. Give a longer forecast.",
         )
 
 

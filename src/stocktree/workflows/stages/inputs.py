@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from stocktree._support.text import counted
 from stocktree.engine.lanes.lines import Goods
 from stocktree.errors import InputError
 from stocktree.forecasting.events import Events
@@ -182,8 +183,8 @@ class Inputs:
             return forecast
         notify(
             "forecast-past-left-out",
-            f"{forecast.place}: its {past:,} {calendar.length}s before {calendar.date(past)} are past, and were left "
-            "out.",
+            f"{forecast.place}: its figures for the {counted(past, str(calendar.length))} before "
+            f"{calendar.date(past)} are past, and were left out.",
             "info",
         )
         return forecast.since(past)

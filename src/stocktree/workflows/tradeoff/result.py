@@ -192,7 +192,8 @@ class Tradeoff(Result):
         return self.to_text()
 
     def __repr__(self) -> str:
-        return f"<Tradeoff: {len(self._outcomes):,} items, {self.failed:,} failed, {len(self.service_levels)} levels>"
+        items, levels = counted(len(self._outcomes), "item"), counted(len(self.service_levels), "level")
+        return f"<Tradeoff: {items}, {self.failed:,} failed, {levels}>"
 
 
 def only_bad_input(result: Tradeoff) -> bool:
