@@ -82,9 +82,9 @@ def test_a_catalogues_rationer_decides_as_its_simulation_does(monkeypatch):
         engines.append(Engine(*arguments))
         return engines[-1]
 
-    def recorded_play(run, period, shipped):
-        played.append((run._run.state(0), shipped[0].tolist()))
-        play(run, period, shipped)
+    def recorded_play(run, period, shipped, express):
+        played.append((run._run._runs[0].state(0), shipped[0].tolist()))
+        play(run, period, shipped, express)
 
     monkeypatch.setattr("stocktree.engine.simulation.lockstep.Engine", kept_engine)
     monkeypatch.setattr(Lockstep, "play", recorded_play)

@@ -103,7 +103,7 @@ def test_the_page_starts_with_money_and_a_copy_of_the_orders_has_one_too(tmp_pat
     ("flags", "words"),
     [
         ([], "covers 1 of the 2 items: Tea."),
-        (["--periods", 2], "1 of 1 overrides improved"),
+        (["--periods", 2], "1 of 1 override improved"),
         (["--budget", 900], "This page has no backtest"),
     ],
 )

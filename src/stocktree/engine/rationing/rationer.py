@@ -169,8 +169,6 @@ class Rationer(Generic[AnyPlan]):
             in_transit: By child, how much of its position arrives in each coming period. It matters for a store that
                 loses sales, and for a store with a `transfer_cost`, which can transfer only its stock on hand.
                 A child that is itself a supplier transfers stock only in `decide`.
-            life_in_transit: By node, such a mapping for each entry of `in_transit`. Lives count from today here too.
-                Goods for a node that buys from outside always arrive with the whole shelf life.
             today: Another name for `period`, since elsewhere that word means the length of a period.
 
         Returns:
@@ -254,6 +252,8 @@ class Rationer(Generic[AnyPlan]):
             life_left: With a shelf life, the age of each node's stock on hand: a mapping from the periods in which
                 units can still be sold, with 1 for only today, to their quantity. Any other stock is taken to be as
                 fresh as it can be where it is.
+            life_in_transit: By node, such a mapping for each entry of `in_transit`. Lives count from today here too.
+                Goods for a node that buys from outside always arrive with the whole shelf life.
             today: Another name for `period`, since elsewhere that word means the length of a period.
 
         Returns:

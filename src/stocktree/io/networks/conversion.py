@@ -143,7 +143,7 @@ class Converter:
                 "this item with a shorter --period."
             )
         if time != self._period and whole > 0:
-            note = f"{figure.title!r} of {counted(figure.value, time)} is {counted(whole, self._period)}"
+            note = f"{figure.title!r} of {counted(figure.value, time)} is {counted(whole, str(self._period))}"
             self._notes.setdefault("shelf_life", note + ", rounded down" * (whole < periods - 1e-9))
         return whole
 

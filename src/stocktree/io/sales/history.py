@@ -152,7 +152,7 @@ def _from_plans_start(sales: Sales, time: Timeline, place: str) -> Sales:
     elif skipped:
         notify(
             "history-before-start",
-            f"{place}: the history of the {counted(skipped, str(time.length))} before the plan's period 1 was left out.",
+            f"{place}: history of {counted(skipped, str(time.length))} before the plan's period 1 was left out.",
             "info",
             table=place,
         )
