@@ -79,7 +79,9 @@ def expiring_early(stocked: StockedItem, planned: TodaysPlan) -> NodeArray:
 
     The engine counts whole periods, so it is never given these units.
     """
-    arrays, expiring = planned.solution.arrays, stocked.usable(planned)[1]
+    arrays = planned.solution.arrays
+    may_have_any = any(life < 1 for name in arrays.names for life, _ in stocked.positions[name].perishable)
+    expiring = stocked.usable(planned)[1] if may_have_any else {}
     return np.array([expiring.get(name, 0.0) * (j >= arrays.supply.product) for j, name in enumerate(arrays.names)])
 
 
