@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from stocktree._support.text import money, percent, quantity, text_table
+from stocktree._support.text import counted, money, percent, quantity, text_table
 from stocktree.model.transfers import Transfer, transfer_columns
 from stocktree.workflows.daily.override_scores import COLUMNS, override_rows, overrides_verdict
 from stocktree.workflows.daily.run import MOST_SHOWN, ByItem
@@ -73,7 +73,7 @@ class Backtest(ByItem):
         """Return a row for each item, period and node, with the stock that the policy "orders" saw and what it sent.
 
         With a `transfer_cost` the rows also have the transfer columns of `Orders`. With a shelf life they have
-        `life_left`, as `Rationer.decide` takes it, and with an express source they have `express`.
+        `life_left` and `life_in_transit`, as `Rationer.decide` takes them, and with an express source `express`.
         """
         calendar, rows = self._run.calendar, []
         for item, result in self._run.results().items():
@@ -84,6 +84,8 @@ class Backtest(ByItem):
                     found = {"on_hand": made["on_hand"][name], "in_transit": made["in_transit"].get(name, [])}
                     moved = transfer_columns(moves, name) if "transfers" in made else {}
                     found |= {"life_left": made["life_left"].get(name, {})} if "life_left" in made else {}
+                    if "life_in_transit" in made:
+                        found["life_in_transit"] = made["life_in_transit"].get(name, [])
                     moved |= {"express": made["express"].get(name, 0.0)} if "express" in made else {}
                     rows.append({**when, "name": name, **found, "quantity": sent, **moved})
         return pd.DataFrame(rows)
@@ -108,10 +110,11 @@ class Backtest(ByItem):
         word, calendar = run.calendar.length or "period", run.calendar
         lines = [[policy_title(self, policy), *total_cells(total)] for policy, total in policy_totals(rows).items()]
         parts = [
-            f"Backtest of {self.periods} {word}s, from {calendar.name(calendar.size - self.periods)}",
+            f"Backtest of {counted(self.periods, word)}, from {calendar.name(calendar.size - self.periods)}",
             text_table(["Policy", f"Cost a {word}", "Service", "Fill rate", "Mean stock"], lines),
         ]
-        parts += filter(None, [waste_and_express_table(self)])
+        header, lines = waste_and_express_table(self, rows)
+        parts += [text_table(header, lines)] if lines else []
         stores = [row for row in rows if row["policy"] == "orders" and row["periods"]]
         missed = sorted((row for row in stores if row["missed"]), key=lambda row: row["service_level"])
         cells = [
@@ -120,7 +123,7 @@ class Backtest(ByItem):
         ]
         if cells:
             parts.append(text_table(["Store", "Target", "Service", "Fill rate", "Mean stock"], cells))
-        parts.append(f"{len(missed):,} of {len(stores):,} stores missed their target by more than chance.")
+        parts.append(f"{len(missed):,} of {counted(len(stores), 'store')} missed their target by more than chance.")
         parts += filter(None, [accuracy_of(rows), overrides_verdict(override_rows(run))])
         return "\n\n".join(parts)
 
@@ -130,18 +133,16 @@ def _further_figures(rows: Sequence[Mapping[str, Any]]) -> list[str]:
     return [key for key in WASTE_AND_EXPRESS if any(row.get(key) is not None for row in rows)]
 
 
-def waste_and_express_table(test: Backtest) -> str:
-    """Return a table of each policy's waste and express orders per period, or "" if there can be neither."""
-    word, rows = test._run.calendar.length or "period", test.rows
+def waste_and_express_table(test: Backtest, rows: Sequence[Mapping[str, Any]]) -> tuple[list[str], list[list[str]]]:
+    """Return the header and lines of each policy's waste and express orders, with no lines if there can be neither."""
+    word, keys = test._run.calendar.length or "period", _further_figures(rows)
     titles = dict(zip(WASTE_AND_EXPRESS, (f"Waste a {word}", "Its cost", f"Express a {word}"), strict=True))
-    if not (keys := _further_figures(rows)):
-        return ""
     lines = []
-    for policy, total in policy_totals(rows).items():
+    for policy, total in policy_totals(rows).items() if keys else ():
         figures = [(key, total[key] or 0.0) for key in keys]
         cells = [money(figure) if key == "waste_value" else quantity(figure, 1) for key, figure in figures]
         lines.append([policy_title(test, policy), *cells])
-    return text_table(["Policy", *(titles[key] for key in keys)], lines)
+    return ["Policy", *(titles[key] for key in keys)], lines
 
 
 def accuracy_of(rows: Sequence[Mapping[str, Any]]) -> str:

@@ -14,6 +14,7 @@ import numpy as np
 from stocktree._support.aliases import Array, PeriodNodeArray
 from stocktree._support.parallel.jobs import Outcome
 from stocktree.engine.lanes.rollouts import play_on_lanes
+from stocktree.engine.prices import waste_prices
 from stocktree.engine.rationing.checks import Limits
 from stocktree.engine.rationing.projection import Start
 from stocktree.engine.rationing.rationer import Rationer
@@ -31,6 +32,7 @@ from stocktree.policy.plan.solution import Solution
 from stocktree.workflows.daily.purchases import purchase_line
 from stocktree.workflows.daily.run import ItemResult
 from stocktree.workflows.daily.spans import spans_by_length
+from stocktree.workflows.daily.waste import expiring_early
 from stocktree.workflows.stages.ahead import building_ahead
 from stocktree.workflows.stages.forecast import from_today
 from stocktree.workflows.stages.load_lanes import lanes_over_time
@@ -185,13 +187,13 @@ class _ProjectionJob(NamedTuple):
         trees = [
             waiting[name][k].following(solution) for (name, k), solution in zip(places, lanes.solutions, strict=True)
         ]
-        rollouts = [self._rollout(tree) for tree in trees]
+        rollouts = [self._rollout(tree, lanes.joint.heeds_express) for tree in trees]
         play_on_lanes(lanes, rollouts, self.periods)
         for (name, _), tree, rollout in zip(places, trees, rollouts, strict=True):
             done[name].append(self._finished(tree, rollout))
         return done
 
-    def _rollout(self, tree: _Planned) -> Rollout:
+    def _rollout(self, tree: _Planned, opens_express: bool = False) -> Rollout:
         """Return the tree's paths at the start of today."""
         planned, stocked, (shipments, transfers, express, next_orders), gains = tree
         arrays = planned.solution.arrays
@@ -203,9 +205,8 @@ class _ProjectionJob(NamedTuple):
         with quietly():  # The plan has issued these notices.
             flows = planned.flows or Flows(arrays)
         revisions = Revisions(planned.solution, gains, rises_between(planned.next_orders, next_orders), _PATHS)
-        return Rollout(
-            start, flows, planned.solution.policy, revisions, self.periods, np.random.default_rng((self.seed, key))
-        )
+        rng = np.random.default_rng((self.seed, key))
+        return Rollout(start, flows, planned.solution.policy, revisions, self.periods, rng, opens_express)
 
     def _finished(self, tree: _Planned, rollout: Rollout) -> ProjectedTree:
         """Return the projection of a tree whose periods have all been played."""
@@ -230,9 +231,14 @@ def _add_expiring(columns: dict[str, PeriodNodeArray], tree: _Planned) -> None:
     """Add, in place, the lots that will expire unsold to the stock until their last day, and then to the waste.
 
     The plan is played without these lots, as today's orders were decided without them. With a shelf life that holds
-    only for components, since the engine ages all other stock.
+    only for components, and for what expires before this period ends, since the engine ages all other stock.
     """
     usable, arrays = tree.stocked.usable(tree.planned)[0], tree.planned.solution.arrays
+    if arrays.shelf_life:
+        early = expiring_early(tree.stocked, tree.planned)
+        columns["waste"][0] += early
+        columns["expected_waste"][0] += early
+        columns["waste_value"][0] += early * waste_prices(arrays) / arrays.unit
     for j, name in enumerate(arrays.names[: arrays.supply.product] if arrays.shelf_life else arrays.names):
         for (life, before), (_, after) in zip(
             tree.stocked.positions[name].perishable, usable[name].perishable, strict=True
