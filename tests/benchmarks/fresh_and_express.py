@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 import stocktree as st
+from stocktree.notices import quietly
 from tests.benchmarks.daily import tables
 from tests.benchmarks.measure import report, span, timed
 from tests.networks import cases
@@ -51,7 +52,8 @@ def orders_time():
     variants["an express source"] = network.join(pd.DataFrame([express]))
 
     def seconds(nodes):
-        return timed(lambda: st.orders(nodes, history=sales, stock=stock, workers=1), 1)[0]
+        with quietly():
+            return timed(lambda: st.orders(nodes, history=sales, stock=stock, workers=1), 1)[0]
 
     # The runs take turns, so that a change in the machine's speed affects them alike.
     plain, *others = np.min([[seconds(each) for each in (network, *variants.values())] for _ in range(5)], axis=0)
