@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from stocktree._support.text import are
 from stocktree.errors import InputError
 from stocktree.io.stock.holding import Due
 from stocktree.io.stock.rows import QuantityTable, is_net
@@ -73,6 +74,7 @@ class OrderTable:
         for c in placed:
             table.fields["placed"] = c
             self._placed = table.dates("placed")
+        self._expiry = table.dates("expiry")
         self._vendors = [""] * table.size
         for codes, labels in map(table.texts, vendors):
             self._vendors = labels[codes].tolist()
@@ -97,7 +99,7 @@ class OrderTable:
             if (marked := np.array(list(map(is_marked, labels)))[codes]).any():
                 table.notify(
                     "marked-orders-closed",
-                    f"the {marked.sum():,} lines that are marked under {column.title!r} do not count as due.",
+                    f"{are(marked.sum(), 'line')} marked under {column.title!r}, and so not counted as due.",
                     c=c,
                 )
                 self._is_closed |= marked
@@ -129,6 +131,5 @@ class OrderTable:
             if ordered is None:
                 raise InputError(f"{table.order_name(row)}: the quantity is empty. Fill it in, or remove the row.")
             left = table.still_due(row, ordered, self._taken_off, case_size)
-        return Due(
-            left, table.due[row], partial(table.order_name, row), placed=self._placed[row], vendor=self._vendors[row]
-        )
+        place = partial(table.order_name, row)
+        return Due(left, table.due[row], place, 1, self._placed[row], self._vendors[row], self._expiry[row])
