@@ -73,10 +73,11 @@ $(READY): pyproject.toml tests/constraints.txt
 	$(call install,.venv,tests/constraints.txt)
 	touch $@
 
-# Each dependency at the lowest version that pyproject.toml allows.
+# Each dependency, and each extra but Dask, at the lowest version that pyproject.toml allows.
 $(LOWEST): pyproject.toml
 	$(PYTHON) -m venv .venv-lowest
-	sed -nE 's/^(    |gym = \[)"([a-z0-9-]*)>=([0-9.]*).*/\2==\3/p' pyproject.toml > .venv-lowest/lowest.txt
+	sed -n '/^dependencies/,/^dev = /p' pyproject.toml | grep -v '^dask' | grep -oE '"[][a-z0-9-]+>=[0-9.]+' \
+		| sed -E 's/"|\[.*\]//g; s/>=/==/' > .venv-lowest/lowest.txt
 	$(call install,.venv-lowest,.venv-lowest/lowest.txt)
 	touch $@
 

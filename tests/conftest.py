@@ -5,6 +5,7 @@ import pytest
 from hypothesis import settings
 
 from stocktree.interfaces.cli import main
+from tests.databases import postgres_programs, running_postgres
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -23,3 +24,28 @@ def command(capsys, tmp_path, monkeypatch):
         return SimpleNamespace(code=ending.value.code, out=printed.out, err=printed.err)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    """A PostgreSQL server that is started for these tests."""
+    programs = postgres_programs()
+    if not programs:
+        (pytest.fail if os.environ.get("STOCKTREE_REQUIRE_POSTGRES") else pytest.skip)("PostgreSQL is not installed")
+    with running_postgres(programs) as server:
+        yield server
+
+
+@pytest.fixture
+def postgres_url(postgres):
+    """The URL of a new empty PostgreSQL database, with its password."""
+    with postgres.new_database() as url:
+        yield url
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def database_url(request, tmp_path):
+    """The URL of a new empty database. The test runs once on SQLite and once on PostgreSQL."""
+    if request.param == "postgresql":
+        return request.getfixturevalue("postgres_url")
+    return f"sqlite:///{tmp_path / 'test.db'}"
