@@ -6,6 +6,7 @@ docstring, a flag of the command and a key of the settings file. A job builds on
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
 from stocktree._support import checks as check
@@ -246,12 +247,32 @@ class OrdersSettings(DailySettings):
     time_limit: float | None = setting(
         None, "The seconds that HiGHS may spend on improving the lanes' loads. By default none.", check=check.amount
     )
+    database: PathLike | None = field(
+        default=None,
+        repr=False,  # A URL may hold a password.
+        metadata=declared(
+            "The SQLite file or the SQLAlchemy URL in which `serve` keeps changes and approved orders, which count in "
+            "every run. By default it is NETWORK.stocktree.db beside the network's file.",
+            "FILE|URL",
+        ),
+    )
+    ignore_database: bool = setting(False, "Plan without the changes and the approved orders in the `database`.")
 
     def __post_init__(self) -> None:
         """Check the settings, and that an amount spent has a budget to come out of."""
         super().__post_init__()
         if self.spent is not None and self.budget is None:
             raise InputError(f"spent is {self.spent:g}, but there is no budget. Give one, or drop this.")
+
+
+def database_of(settings: OrdersSettings) -> PathLike | None:
+    """Return the file or URL of the web app's database, which need not exist, or None if the settings imply none."""
+    network = settings.network
+    if settings.database is not None:
+        return settings.database
+    if isinstance(network, str | Path) and "://" not in str(network) and Path(network).is_file():
+        return Path(network).with_name(f"{Path(network).stem}.stocktree.db")
+    return None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -42,13 +42,33 @@ class Override(NamedTuple):
     """The shares of the first and of the last period that the override covers."""
     reason: str
     place: str
-    """The file and the row, for messages."""
+    """The file and the row, or the number of a stored change, for messages."""
 
     def cover(self, start: int, periods: int) -> Array:
         """Return the share of each of `periods` periods from `start` on that the override covers."""
         times = start + np.arange(periods)
         uncovered = (times == self.first) * (1 - self.shares[0]) + (times == self.last) * (1 - self.shares[1])
         return np.asarray((times >= self.first) * (times <= self.last) * (1 - uncovered))
+
+
+class StoredChange(NamedTuple):
+    """An override that a planner has made in the web app."""
+
+    id: int
+    item: str
+    node: str
+    kind: str
+    value: float
+    first_day: datetime.date
+    last_day: datetime.date
+    reason: str
+
+    def as_override(self, past: Calendar) -> Override:
+        """Return the change in the periods of `past`, or raise InputError if it would be refused in the table."""
+        place = f"change {self.id}"
+        _require_in_range(place, self.kind, self.value)
+        span = _periods(place, place, self.kind, self.first_day, self.last_day, past)
+        return Override(self.item, self.node, self.kind, self.value, *span, self.reason, place)
 
 
 class OverrideTable(KeyedTable):
@@ -154,13 +174,15 @@ def _stated_value(table: KeyedTable, row: int, numbers: dict[str, float]) -> tup
         found = f"has {listing(stated)}" if stated else "has no figure"
         raise InputError(f"{table.row_name(row)} {found}. Give exactly one of forecast, factor and quantity on a row.")
     ((kind, value),) = stated.items()
+    _require_in_range(table.cell(row, table.fields[kind]), kind, value)
+    return kind, value
+
+
+def _require_in_range(place: str, kind: str, value: float) -> None:
+    """Raise InputError if the value of an override of this kind is negative or implausibly large."""
     if not 0 <= value <= _LARGEST[kind]:
         example = " A rise of 20% is 1.2, and a fall of 20% is 0.8." if kind == "factor" else ""
-        raise InputError(
-            f"{table.cell(row, table.fields[kind])}: the {kind} is {value:g}. Give a number from 0 to "
-            f"{_LARGEST[kind]:,.0f}.{example}"
-        )
-    return kind, value
+        raise InputError(f"{place}: the {kind} is {value:g}. Give a number from 0 to {_LARGEST[kind]:,.0f}.{example}")
 
 
 def _item_meant(place: str, item: str, kind: str, planned: Collection[str]) -> str:
@@ -193,16 +215,24 @@ def _span(
     past: Calendar,
 ) -> tuple[int, int, tuple[float, float]]:
     """Return the first and the last period of a row, and the share of each that it covers."""
-    place, whole = table.row_name(row), (1.0, 1.0)
+    place = table.row_name(row)
     if begins is None:
         if kind != "quantity" or ends is not None:
             raise InputError(f"{place} has no date. Give the first day or period for which the {kind} holds.")
         message = f"row {table.row_number(row)} has no date, so its quantity is ordered on every run. Add the date."
         table.notify("override-without-date", message, row=row)
-        return past.size, past.size, whole
-    ends = begins if ends is None else ends
+        return past.size, past.size, (1.0, 1.0)
+    end_place = place if ends is None else table.cell(row, table.fields["until"])
+    return _periods(place, end_place, kind, begins, begins if ends is None else ends, past)
+
+
+def _periods(
+    place: str, end_place: str, kind: str, begins: datetime.date | int, ends: datetime.date | int, past: Calendar
+) -> tuple[int, int, tuple[float, float]]:
+    """Return the periods that hold an override's first and last day, and the share of each that it covers."""
+    whole = (1.0, 1.0)
     if ends < begins:  # type: ignore[operator]
-        raise InputError(f"{table.cell(row, table.fields['until'])}: the override ends before it begins. Correct that.")
+        raise InputError(f"{end_place}: the override ends before it begins. Correct that.")
     if isinstance(begins, int) or isinstance(ends, int):
         return begins, ends, whole  # type: ignore[return-value]
     (first, before, _), (last, into_last, after) = (_position(day, past) for day in (begins, ends))

@@ -25,6 +25,10 @@ class Due(NamedTuple):
     """The day on which the order was placed, if a table says."""
     vendor: str = ""
     expiry: datetime.date | None = None
+    order: str = ""
+    """The numbers of any approved orders that the line's row names, or else the row's own order number."""
+    approved_as: str = ""
+    """For an approved line that no table lists, its kind, such as "express"."""
 
 
 @dataclass
@@ -38,6 +42,8 @@ class Holding:
     reserved: float = 0.0
     in_transit: list[Due] = field(default_factory=list)
     on_order: list[Due] = field(default_factory=list)
+    arrived: list[Due] = field(default_factory=list)
+    """Today's approved lines without a lead time, whose goods are among the `lots`."""
     customer_orders: list[Due] = field(default_factory=list)
     limits: dict[str, float] = field(default_factory=dict)
     is_discontinued: bool = False
@@ -63,6 +69,7 @@ class Holding:
         self.reserved += other.reserved
         self.in_transit += other.in_transit
         self.on_order += other.on_order
+        self.arrived += other.arrived
         self.customer_orders += other.customer_orders
 
 

@@ -132,4 +132,5 @@ class OrderTable:
                 raise InputError(f"{table.order_name(row)}: the quantity is empty. Fill it in, or remove the row.")
             left = table.still_due(row, ordered, self._taken_off, case_size)
         place = partial(table.order_name, row)
-        return Due(left, table.due[row], place, 1, self._placed[row], self._vendors[row], self._expiry[row])
+        due = Due(left, table.due[row], place, 1, self._placed[row], self._vendors[row], self._expiry[row])
+        return due._replace(order=table.order_of(row))

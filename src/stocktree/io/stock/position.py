@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from stocktree._support.checks import MAX_LEAD_TIME
 from stocktree.io.networks.conversion import periods_in
-from stocktree.io.stock.holding import Due, Holding, Holdings
+from stocktree.io.stock.holding import Due, Holding, Holdings, total
 from stocktree.io.tables.schema import SHIPMENT_LIMITS
 from stocktree.model.node import Node, longest_lead_time, usual_lead_time
 from stocktree.model.timeline import date_after, periods_between
@@ -64,7 +64,10 @@ class Position(NamedTuple):
     unusable: float
     limits: dict[str, float]
     ordered_today: float
-    """The part of `in_transit` that is due just when an order of today would be, and so is taken to be one."""
+    """The part of `in_transit` that is due just when an order of today would be, and so is taken to be one.
+
+    It includes today's approved lines without a lead time, which are part of `on_hand`.
+    """
     ordered_earlier: Sequence[tuple[int, float]] = ()
     """The other open orders that have an order date or a due date: the periods since each, and its units."""
     limited_by: str = ""
@@ -77,6 +80,10 @@ class Position(NamedTuple):
     """The order lines that make up `in_transit`."""
     life_in_transit: Sequence[Mapping[int, float]] | None = None
     """With a shelf life and a supplier in the network, each entry of `in_transit` in the form of `life_left`."""
+    approved: Sequence[tuple[int, float, bool]] = ()
+    """The approved lines that no table lists: the periods since each, its units, and whether it is an express order."""
+    transferred_today: Sequence[tuple[str, float]] = ()
+    """The part of `ordered_today` that approved transfers bring, as pairs of the sender and the units."""
 
     def lasting(self, periods: float) -> float:
         """Return the stock on hand that can still be sold after `periods` periods. What is owed takes the oldest."""
@@ -141,9 +148,18 @@ def closed_nodes(positions: Mapping[str, Position]) -> list[str]:
     return [name for name, at in positions.items() if at.limits.get("max_shipment") == 0 and not at.limited_by]
 
 
-def ordered_today(positions: Mapping[str, Position]) -> dict[str, float]:
+class OrderedToday(dict[str, float]):
+    """The quantities that have already been ordered today, for the nodes that have any."""
+
+    transfers: Mapping[str, Sequence[tuple[str, float]]]
+    """By node, the parts of its quantity that siblings send, as pairs of the sender and the units."""
+
+
+def ordered_today(positions: Mapping[str, Position]) -> OrderedToday:
     """Return the quantities that have already been ordered today, for the nodes that have any."""
-    return {name: position.ordered_today for name, position in positions.items() if position.ordered_today}
+    ordered = OrderedToday({name: at.ordered_today for name, at in positions.items() if at.ordered_today})
+    ordered.transfers = {name: positions[name].transferred_today for name in ordered}
+    return ordered
 
 
 def _position(holding: Holding, node: Node, dates: Dates, stated_lead_time: float | None) -> Position:
@@ -173,6 +189,8 @@ def _position(holding: Holding, node: Node, dates: Dates, stated_lead_time: floa
             f"open orders of {node.name!r} have no due date, so they are taken to arrive next, and a shortage that an "
             "express order could prevent may be missed. Give their due dates.",
         )
+    ordered = arriving + holding.arrived
+    todays = [due for due in ordered if _was_ordered_today(due, node, dates)]
     wanted = [due for due in holding.customer_orders if _counts(due, node, dates)]
     # A customer order without a date counts like reserved stock, and an overdue one like a backorder.
     is_owed = [not (due.date and dates.day) or due.date < dates.day for due in wanted]
@@ -186,15 +204,21 @@ def _position(holding: Holding, node: Node, dates: Dates, stated_lead_time: floa
         perishable=sorted(perishable),
         unusable=holding.unusable + expired,
         limits=holding.limits,
-        ordered_today=sum(due.quantity for due in arriving if _was_ordered_today(due, node, dates)),
+        ordered_today=total(todays),
         ordered_earlier=[
             (age, due.quantity)
-            for due in arriving
+            for due in ordered
             if (age := _age(due, node, dates)) is not None and age >= 0
             if not (_was_ordered_today(due, node, dates) or _was_expressed_today(due, node, dates))
         ],
-        expressed_today=sum(due.quantity for due in arriving if _was_expressed_today(due, node, dates)),
+        expressed_today=sum(due.quantity for due in ordered if _was_expressed_today(due, node, dates)),
         arrivals=[_arrival(due, node, dates) for due in arriving if due.quantity],
+        approved=[
+            (_age(due, node, dates) or 0, due.quantity, due.approved_as == "express")
+            for due in ordered
+            if due.approved_as
+        ],
+        transferred_today=[(due.vendor, due.quantity) for due in todays if due.approved_as == "transfer"],
     )
 
 
@@ -214,7 +238,7 @@ def _as_planned(due: Due, node: Node, dates: Dates, stated_lead_time: float | No
 
     Such an order is today's. The plan ordered it for the rounded lead time, and would order more if it came sooner.
     """
-    if stated_lead_time is None or not (due.date and due.wait == 1 and dates.day and dates.length):
+    if stated_lead_time is None or due.approved_as or not (due.date and due.wait == 1 and dates.day and dates.length):
         return due
     periods, days = usual_lead_time(node), stated_lead_time / periods_in("day", dates.length)
     could_be_older = due.date <= date_after(dates.day, dates.length, periods - 1)
@@ -238,7 +262,7 @@ def _age_by_due_date(due: Due, node: Node, dates: Dates) -> int | None:
 
 def _was_ordered_today(due: Due, node: Node, dates: Dates) -> bool:
     """Return whether the goods are known to be due a whole lead time from now, and have no earlier order date."""
-    return _age_by_due_date(due, node, dates) == 0 == _age(due, node, dates)
+    return due.approved_as != "express" and _age_by_due_date(due, node, dates) == 0 == _age(due, node, dates)
 
 
 def _was_expressed_today(due: Due, node: Node, dates: Dates) -> bool:
@@ -249,12 +273,14 @@ def _was_expressed_today(due: Due, node: Node, dates: Dates) -> bool:
     if node.express is None or not due.date or dates.wait(due) != node.express.lead_time:
         return False
     if due.placed:
-        return _age(due, node, dates) == 0
+        return due.approved_as in ("", "express") and _age(due, node, dates) == 0
     return _names_express_vendor(due, node)
 
 
 def _names_express_vendor(due: Due, node: Node) -> bool:
     """Return whether the order's vendor is that of the node's express source, and is not the usual one too."""
+    if due.approved_as:
+        return due.approved_as == "express"
     if not (node.express and due.vendor):
         return False
     return due.vendor.casefold() == (node.express.vendor or "").casefold() != (node.vendor or "").casefold()

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from statistics import multimode
 
 from stocktree._support.answers import BLANK
@@ -16,6 +17,8 @@ from stocktree.notices import notify
 
 _NUMBER = r"\s*\d+(\.\d*)?\s*"
 _LIST = re.compile(rf"{_NUMBER}([;|]{_NUMBER})+|\[({_NUMBER}(,{_NUMBER})*)?\]")
+_ORDER_NUMBER = re.compile(r"(?<![a-z])ST[-_ ]?(\d{6,})", re.IGNORECASE)
+"""The number of an order that was approved in the web app, as an ERP may spell it."""
 
 
 class QuantityTable(KeyedTable):
@@ -79,6 +82,25 @@ class QuantityTable(KeyedTable):
         name = self._order_names[row]
         return f"{self.row_name(row)}{f', order {name!r}' if name else ''}"
 
+    def order_of(self, row: int) -> str:
+        """Return the numbers of the approved orders that the row names, or else its own order number, or ""."""
+        return " ".join(self.approved_numbers.get(row, ())) or self._order_names[row]
+
+    @cached_property
+    def approved_numbers(self) -> dict[int, list[str]]:
+        """The numbers of approved orders by row, from any cell other than the item and the location."""
+        found: dict[int, list[str]] = {}
+        keys = [self.fields.get(key) for key in ("item", "name")]
+        lists_orders = "on_hand" not in self.fields or self.fields.keys() & {"order", "due", "in_transit", "on_order"}
+        for c in (c for c in self.columns if lists_orders and c not in keys and not self.summaries[c].holds_numbers):
+            codes, labels = self.texts(c)
+            if _ORDER_NUMBER.search("\n".join(labels)):
+                numbers = list(map(order_numbers_in, labels))
+                for row, code in enumerate(codes.tolist()):
+                    if numbers[code]:
+                        found[row] = sorted({*found.get(row, ()), *numbers[code]})
+        return found
+
     def still_due(self, row: int, ordered: float, taken_off: list[int], case_size: float | None) -> float:
         """Return the units `ordered` less the received or cancelled units in the columns `taken_off`, or 0."""
         left = ordered - sum(self.quantity(row, c, case_size) or 0.0 for c in taken_off)
@@ -120,6 +142,11 @@ class QuantityTable(KeyedTable):
             meaning = enter if BLANK in sizes.values() else "Each case holds what its name says."
             yield self.rule_answer(self.fields["uom"], {"map": sizes, "multiplies": titles}, meaning)
         yield self.rule_answer(c, in_units, "The sales count in the same cases.")
+
+
+def order_numbers_in(text: str) -> list[str]:
+    """Return the numbers of approved orders that a text holds, each in the form "ST-000012"."""
+    return [f"ST-{digits}" for digits in _ORDER_NUMBER.findall(text)]
 
 
 def is_net(title: str) -> bool:

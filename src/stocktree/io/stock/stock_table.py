@@ -148,7 +148,8 @@ class StockTable:
         holding.unusable += unusable
         if kind == "coming":
             place = partial(self.rows.order_name, rows[0])
-            holding.in_transit.append(Due(on_hand, self.rows.due[rows[0]], place, expiry=self._expiry[rows[0]]))
+            due, order = self.rows.due[rows[0]], self.rows.order_of(rows[0])
+            holding.in_transit.append(Due(on_hand, due, place, expiry=self._expiry[rows[0]], order=order))
         else:
             holding.lots.append(Lot(on_hand - unusable, self._expiry[rows[0]]))
 
@@ -183,7 +184,8 @@ class StockTable:
                     elif field == "on_order" or quantity < 0:
                         quantity = rows.still_due(row, quantity, self._columns["received"], case_size)
                     if wait or field == "customer_orders":
-                        getattr(holding, field).append(Due(quantity, rows.due[row], place, wait, expiry=expiry))
+                        due = Due(quantity, rows.due[row], place, wait, expiry=expiry, order=rows.order_of(row))
+                        getattr(holding, field).append(due)
                     else:
                         holding.lots.append(Lot(quantity, expiry))
 

@@ -1,8 +1,10 @@
 """Combining all tables of stock, purchase orders and customer orders."""
 
 import datetime
+import zlib
 from collections.abc import Collection, Sequence
 from contextlib import suppress
+from functools import cached_property
 
 from stocktree._support.parallel.jobs import attempt
 from stocktree.errors import InputError, listing
@@ -69,6 +71,18 @@ class Stockroom:
         self.rows = [table.rows for table in self.stock] + [
             table.rows for tables in self._orders.values() for table in tables
         ]
+
+    @cached_property
+    def checksum(self) -> int:
+        """A number that changes with the stock's date and with any figure of stock on hand."""
+        figures = ["\n".join(table.rows.text_list("on_hand")) for table in self.stock]
+        return zlib.crc32("\n".join([str(self.date and self.date.date), *figures]).encode())
+
+    @cached_property
+    def approved_numbers(self) -> set[str]:
+        """The numbers of all approved orders that the tables of open orders name."""
+        found = (table.rows.approved_numbers.values() for table in self._orders[OPEN_ORDERS])
+        return {number for rows in found for numbers in rows for number in numbers}
 
     def warn_without_arrivals(self, nodes: Sequence[Node]) -> None:
         """Issue a notice if no table lists goods on their way, although some node's lead time exceeds one period."""

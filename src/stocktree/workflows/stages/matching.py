@@ -9,10 +9,16 @@ from stocktree.io.tables.table import InputTable
 from stocktree.io.tables.variants import has_several_variants
 from stocktree.notices import issue, notify, quietly
 from stocktree.workflows.settings import OrdersSettings
+from stocktree.workflows.stages.recorded import with_database
 from stocktree.workflows.stages.stocked import StockedCatalogue
 
 
 def open_catalogue(settings: OrdersSettings) -> StockedCatalogue:
+    """Return the items with their stock, and with the changes and the approved orders of any database."""
+    return with_database(_from_tables(settings), settings)
+
+
+def _from_tables(settings: OrdersSettings) -> StockedCatalogue:
     """Return the items with their stock. The files are read again if the stock shows that the sales were misread."""
     notices = []
     try:

@@ -11,11 +11,40 @@ from stocktree.forecasting.network import Outlook
 from stocktree.io.sales.item_sales import Sales
 from stocktree.io.sales.override_table import EVERY_ITEM, Override
 from stocktree.io.sales.user_forecast import Forecast
-from stocktree.model.node import Node
+from stocktree.model.node import Node, inputs_of
+from stocktree.notices import notify
 from stocktree.workflows.stages.inputs import Item
 
 _PASSING = {"day": 14, "week": 4, "month": 2, None: 4}
 """The number of periods for which an override is taken to concern something that will pass."""
+
+
+def with_stored(item: Item, stored: Iterable[Override]) -> Item:
+    """Return the item with the overrides that were made in the web app, which are given with the oldest first.
+
+    Each replaces earlier ones for today's quantity at its node, or for the demand on the same days. One for a node
+    that no longer carries or sells the item is left out with a notice.
+    """
+    assert item.sales is not None
+    today, nodes, overrides = len(item.sales.values), item.spec.nodes, list(item.overrides)
+    stores = {*item.sales.stores, *(item.user_forecast.stores if item.user_forecast else ())}
+    stores -= {node.name for node in nodes if node.demand}
+    buyers = [node.name for node in nodes if not inputs_of(node)]
+
+    def subject(each: Override) -> tuple[object, ...]:
+        if each.kind != "quantity":
+            return each.item, each.node, each.first, each.last, each.shares
+        return each.node or (buyers[0] if len(buyers) == 1 else ""), each.first <= today <= each.last
+
+    for override in stored:
+        is_carried = not override.node or override.node in item.spec.sites.names
+        if is_carried and (override.kind == "quantity" or stores & stores_under(override.node, nodes)):
+            overrides = [*(each for each in overrides if subject(each) != subject(override)), override]
+        else:
+            where = f" at {override.node!r}" if override.node else ""
+            lacks = "has no forecast" if is_carried else "is not carried"
+            notify("change-left-out", f"{override.place} was left out, since the item {lacks}{where}.")
+    return item._replace(overrides=tuple(overrides))
 
 
 def without_past_overrides(item: Item, sales: Sales) -> Array:

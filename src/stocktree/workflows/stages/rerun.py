@@ -11,7 +11,7 @@ import numpy as np
 
 from stocktree.engine.rationing.results import Decision, reading_of
 from stocktree.errors import listing
-from stocktree.io.stock.position import Position, newest_units, ordered_today
+from stocktree.io.stock.position import OrderedToday, Position, newest_units, ordered_today
 from stocktree.model.node import inputs_of, usual_lead_time
 from stocktree.notices import notify, quietly
 from stocktree.workflows.stages.decide import Decided, decide_tree
@@ -24,7 +24,7 @@ def _as_decided(trees: Sequence[Decided]) -> list[Decision]:
 
 def net_of_todays_orders(
     trees: Sequence[Decided],
-    ordered: Sequence[Mapping[str, float]],
+    ordered: Sequence[OrderedToday],
     loaded: Callable[[Sequence[Decided]], list[Decision]] = _as_decided,
 ) -> list[Decided]:
     """Return the trees, decided again where they would get more than is left of the whole day's shipments.
@@ -106,23 +106,34 @@ def _with_rest_of_fixed(tree: Decided, ordered: Mapping[str, float]) -> Decided:
     return decide_tree(tree.planned, tree.stock, fixed=rest)._replace(limited_by=tree.limited_by)
 
 
-def _before_orders(tree: Decided, ordered: Mapping[str, float]) -> Decided:
+def _before_orders(tree: Decided, ordered: OrderedToday) -> Decided:
     """Return the tree's decision from the stock as it was before the `ordered` quantities left their suppliers."""
     network, stock = tree.planned.plan.network, tree.stock
-    on_hand = dict(stock["on_hand"])
-    for node in (node for node in network if node.name in ordered):
-        stock = _without_order(stock, node.name, usual_lead_time(node), ordered[node.name])
-        for source, used in inputs_of(node):
-            on_hand[source] += used * ordered[node.name]
+    nodes, on_hand = [node for node in network if node.name in ordered], dict(stock["on_hand"])
+    for node in nodes:
+        moved = [(sender, units) for sender, units in ordered.transfers[node.name] if sender in on_hand]
+        shipped = ordered[node.name] - sum(units for _, units in moved)
+        for source, units in [*moved, *((source, used * shipped) for source, used in inputs_of(node))]:
+            on_hand[source] += units
     stock = {**stock, "on_hand": on_hand}
+    for node in nodes:
+        stock = _without_order(stock, node.name, usual_lead_time(node), ordered[node.name])
     return decide_tree(tree.planned, stock, fixed=tree.fixed) if ordered else tree
 
 
 def _without_order(stock: Mapping[str, Any], name: str, lead_time: int, quantity: float) -> Mapping[str, Any]:
-    """Return the arguments of `Rationer.decide` without a quantity that is due at the named node after `lead_time`."""
-    due, slot = list(stock["in_transit"][name]), max(lead_time, 1) - 1
+    """Return the arguments of `Rationer.decide` without a quantity that is due at the named node after `lead_time`.
+
+    Without a lead time, what is not in transit has already become stock on hand.
+    """
+    due, slot = list(stock.get("in_transit", {}).get(name) or [0.0]), max(lead_time, 1) - 1
+    if not lead_time and (arrived := quantity - due[0]) > 0:
+        rest = max(stock["on_hand"][name] - arrived, min(stock["on_hand"][name], 0.0))
+        stock = {**stock, "on_hand": {**stock["on_hand"], name: rest}}
+        if lots := stock.get("life_left", {}).get(name):
+            stock = {**stock, "life_left": {**stock["life_left"], name: newest_units(lots.items(), rest)}}
     due[slot] = max(due[slot] - quantity, 0.0)
-    stock = {**stock, "in_transit": {**stock["in_transit"], name: due}}
+    stock = {**stock, "in_transit": {**stock.get("in_transit", {}), name: due}}
     if by_period := stock.get("life_in_transit", {}).get(name):
         lives = [newest_units(lots.items(), units) for lots, units in zip(by_period, due, strict=False)]
         stock["life_in_transit"] = {**stock["life_in_transit"], name: lives}

@@ -19,7 +19,8 @@ def money_spent(
     """Return the part of the budget that had gone before today, and the part that has gone by now.
 
     `positions` holds each member's positions by node. Unless the amount is `stated`, an open order counts if it was
-    placed in the budget's period. Of the express orders, only today's can be told from regular ones.
+    placed in the budget's period. Of the express orders, only today's can be told from regular ones. A stated amount
+    is raised by the approved lines that the exports do not list, since the ERP knows nothing of them.
     """
     if joint.budget == np.inf or (stated is None and joint.budget_period is None):
         return 0.0, 0.0
@@ -40,6 +41,10 @@ def money_spent(
         if position := positions[member].get(joint.label(node)[1]):
             express[node] = position.expressed_today / joint.members[member].solution.arrays.unit
     spent = today + sum(map(joint.value_of, by_age)) + float(joint.express_value(express)) if stated is None else stated
+    if stated is not None and (approved := _approved_value(joint, positions, int(periods))):
+        spent += approved
+        message = f"approved orders of {money(approved)} that the exports do not list were added to the amount spent."
+        notify("spent-plus-approved", message)
     if stated is None and (len(by_age) > 1 or spent):
         notify(
             "spent-from-open-orders",
@@ -47,3 +52,15 @@ def money_spent(
             "been spent. That leaves out orders that have already arrived. To count them, give the amount as --spent.",
         )
     return max(spent - today, 0.0), spent
+
+
+def _approved_value(joint: JointReplenishment, positions: Sequence[Mapping[str, Position]], periods: int) -> float:
+    """Return the value of the unlisted approved purchases of the last so many periods, including this one."""
+    regular, express = np.zeros((2, periods, len(joint.supplier)))
+    for node in {*joint.buyers.tolist(), *joint.express.nodes.tolist()}:
+        member = joint.member_of[node]
+        if position := positions[member].get(joint.label(node)[1]):
+            unit = joint.members[member].solution.arrays.unit
+            for age, quantity, is_express in position.approved:
+                (express if is_express else regular)[age : age + 1, node] += quantity / unit
+    return sum(map(joint.value_of, regular)) + float(joint.express_value(express).sum())

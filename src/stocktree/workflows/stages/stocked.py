@@ -1,7 +1,9 @@
 """The first stage of `orders`: builds each item together with its stock and open orders on the day to decide."""
 
-from collections.abc import Collection, Mapping
-from typing import Any, NamedTuple
+import copy
+from collections.abc import Callable, Collection, Mapping
+from functools import cache
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
@@ -13,10 +15,15 @@ from stocktree.io.items.changes import Change, with_changes
 from stocktree.io.items.item_table import Entry
 from stocktree.io.items.status import RunOut, run_out, without_express
 from stocktree.io.networks.specification import NetworkSpec
+from stocktree.io.sales.history import sales_of
 from stocktree.io.sales.item_sales import Sales, last_sales
+from stocktree.io.sales.override_table import StoredChange
+from stocktree.io.stock.approved import ApprovedLine, add_approved
+from stocktree.io.stock.differences import Exports
 from stocktree.io.stock.expiry import usable_stock
 from stocktree.io.stock.holding import Holding, Holdings
 from stocktree.io.stock.position import Dates, Position, closed_nodes, positions_of
+from stocktree.io.stock.recognition import Verdict, recognise
 from stocktree.io.stock.stockroom import Stockroom
 from stocktree.io.tables.cells import as_text
 from stocktree.io.tables.names import Names
@@ -24,10 +31,15 @@ from stocktree.io.tables.schema import SHIPMENT_LIMITS
 from stocktree.model.node import SHORTAGE_FIELDS, STOCK_LIMITS, Node, inputs_of
 from stocktree.notices import notify, quietly
 from stocktree.workflows.settings import OrdersSettings
+from stocktree.workflows.stages.approvals import report_verdict, sold_between
 from stocktree.workflows.stages.catalogue import DailyCatalogue
 from stocktree.workflows.stages.decide import Decided
 from stocktree.workflows.stages.inputs import Item
+from stocktree.workflows.stages.overrides import with_stored
 from stocktree.workflows.stages.plan import TodaysPlan
+
+if TYPE_CHECKING:
+    from stocktree.storage.records import Records
 
 
 class StockedItem(NamedTuple):
@@ -86,6 +98,94 @@ class StockedCatalogue(DailyCatalogue):
         sold_out = [settings.sold_out] if isinstance(settings.sold_out, str) else settings.sold_out
         _ = self.overrides  # Read now, with the other tables.
         self._sold_out = {"all" if item == "all" else self._known(item) for item in sold_out}
+        self._changes: dict[str, list[StoredChange]] = {}
+        self._approved: dict[str, list[ApprovedLine]] = {}
+
+    def with_records(self, records: "Records") -> Self:
+        """Return a shallow copy whose items have these changes and approved lines, in place of any earlier ones."""
+        other = copy.copy(self)
+        other._changes, other._approved = {}, {}
+        for change in records.changes:
+            other._changes.setdefault(change.item, []).append(change)
+        for line in records.lines:
+            other._approved.setdefault(line.item, []).append(line)
+        return other
+
+    def recorded_items(self) -> set[str]:
+        """Return the names that the database has for the planned items and for the items that they replace."""
+        if not self.history.items:
+            return {""}
+        succession, planned = self.assortment.succession, set(self.names)
+        return {
+            item for item in [*self._items(), *self.assortment.known.index] if succession.planned_as(item) in planned
+        }
+
+    def listed_for(self, item: str | None) -> Callable[[str, str], dict[str, Any]]:
+        """Return a function that gives, for a node and a source, the JSON snapshot of the exports for a line.
+
+        `item` is the actual item, which may be a replaced one. Approved lines are no part of the snapshot.
+        """
+        if self.today.day is None:
+            return lambda node, source: {}
+        with quietly():
+            return self._exports(item or "").snapshot
+
+    def judge(self, item: str) -> tuple[Verdict, Exports]:
+        """Return the verdict on an actual item's approved lines, and the exports on which it rests."""
+        exports = self._exports(item)
+        return recognise([line for line in self._approved[item] if line.node in exports.nodes], exports), exports
+
+    def _exports(self, item: str) -> Exports:
+        """Return what the tables list for an actual item, which is "" if the sales name none."""
+        name = item if self.history.items else self.names[0]
+        planned_as = name and self.assortment.succession.planned_as(name)
+        spec, case_size = self.inputs.spec_of(planned_as, self.entry(planned_as).price), self.case_size(name)
+        holdings = self.room.on_shelves(name, case_size)
+        self.room.add_orders(holdings, name, case_size, spec)
+        return self._exports_of(name, holdings, spec)
+
+    def _exports_of(self, name: str | None, holdings: Holdings, spec: NetworkSpec) -> Exports:
+        """Return an actual item's `holdings` as exports that can be compared with a snapshot."""
+        today = self.today.day
+        assert today is not None
+
+        @cache
+        def sales() -> Sales:
+            if name is not None and name not in self.assortment.sold.index:
+                return Sales.none(self.calendar)
+            known = min(self.calendar.size, self.periods.calendar.size)
+            with quietly():
+                return sales_of(self.history, name, self.inputs.rules, known, case_size=self.case_size(name))
+
+        nodes = {node.name: node for node in spec.nodes}
+        return Exports(
+            holdings, nodes, today, self.room.checksum, lambda at, day: sold_between(sales(), at, day, today)
+        )
+
+    def _add_approved(self, holdings: Holdings, name: str | None, spec: NetworkSpec) -> None:
+        """Add to an actual item's `holdings` the approved lines that they do not include, in place."""
+        if not (self.today.day and (lines := self._approved.get(self._recorded_as(name)))):
+            return
+        exports = self._exports_of(name, holdings, spec)
+        for line in (line for line in lines if line.node not in exports.nodes and line.ends > exports.today):
+            message = f"a line of {line.number} was left out, since {line.node!r} is not in the item's network."
+            notify("approved-line-left-out", message)
+        verdict = recognise([line for line in lines if line.node in exports.nodes], exports)
+        report_verdict(
+            verdict, self.room.approved_numbers, [part for node in spec.nodes for part, _ in node.components]
+        )
+        add_approved(holdings, verdict.counted, verdict.left, exports.nodes)
+
+    def _with_changes(self, name: str | None, item: Item) -> Item:
+        """Return the item with the planners' stored changes among its overrides."""
+        if not ((today := self.today.day) and (changes := self._changes.get(self._recorded_as(name)))):
+            return item
+        begun = [each for each in changes if each.kind != "quantity" or each.first_day <= today]
+        return with_stored(item, [each.as_override(self.calendar) for each in begun])
+
+    def _recorded_as(self, name: str | None) -> str:
+        """Return an item's name in the database, which is "" if the sales name no items."""
+        return name if name and self.history.items else ""
 
     def stocked_item(self, name: str | None) -> StockedItem:
         """Return the named item with its stock and orders, including those of the items that it replaces."""
@@ -95,6 +195,7 @@ class StockedCatalogue(DailyCatalogue):
         listed = set(holdings)
         spec = self._spec_with_limits(name, entry, holdings)
         self.room.add_orders(holdings, name, case_size, spec)
+        self._add_approved(holdings, name, spec)
         predecessors = self.assortment.succession.predecessors(name) if name else []
         replaced = {old: self._take_over(holdings, old, spec) for old in predecessors}
         positions = positions_of(holdings, spec.nodes, self._dates, spec.stated_lead_times)
@@ -110,7 +211,7 @@ class StockedCatalogue(DailyCatalogue):
         sales = self.sales(name, sold_out=sold_out)
         ended_at = entry.discontinued_at | {node for node, holding in holdings.items() if holding.is_discontinued}
         ended = run_out(spec, ended_at, sales.stores)
-        item = self.on_its_trees(name, entry, spec, sales, held, ended.not_sent)
+        item = self._with_changes(name, self.on_its_trees(name, entry, spec, sales, held, ended.not_sent))
         stopped = without_express(item.spec.nodes, closed_nodes(positions), ended)
         slow = {node.name: node.replace(express=None) for node in item.spec.nodes if node.name in stopped}
         item = item._replace(spec=item.spec.with_nodes(slow))
@@ -163,6 +264,7 @@ class StockedCatalogue(DailyCatalogue):
         case_size = self.case_size(old)
         old_holdings = self.room.on_shelves(old, case_size)
         self.room.add_orders(old_holdings, old, case_size, spec)
+        self._add_approved(old_holdings, old, spec)
         for node, holding in old_holdings.items():
             holdings.setdefault(node, Holding()).take_over(holding)
         with quietly():  # The combined holdings give the same notices.
