@@ -222,7 +222,7 @@ def _span(
         message = f"row {table.row_number(row)} has no date, so its quantity is ordered on every run. Add the date."
         table.notify("override-without-date", message, row=row)
         return past.size, past.size, (1.0, 1.0)
-    end_place = place if ends is None else table.cell(row, table.fields["until"])
+    end_place = table.cell(row, table.fields["until"]) if "until" in table.fields else place
     return _periods(place, end_place, kind, begins, begins if ends is None else ends, past)
 
 
