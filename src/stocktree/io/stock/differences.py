@@ -1,7 +1,7 @@
 """Snapshots of what the exports list for an item, and what has been ordered between two snapshots.
 
 A snapshot is JSON. It holds the `day`, a checksum of the `export`, the node's `stock`, the units `below` it, its open
-orders as `due`, and the stock and the total due of its `sources`. Open orders are added up by their order number after
+orders as `due`, and the stock and the open orders of its `sources`. Open orders are added up by their order number after
 a "#", or else by their due date, or else under "".
 """
 
@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, TypeAlias
 from stocktree.io.stock.approved import sources_of
 from stocktree.io.stock.holding import Due, Holding, Holdings, total
 from stocktree.io.stock.rows import order_numbers_in
+from stocktree.io.stock.stockroom import Stockroom
 from stocktree.model.node import Node, inputs_of
 
 Snapshot: TypeAlias = Mapping[str, Any]
@@ -43,12 +44,12 @@ class Difference(NamedTuple):
 
 
 class Exports:
-    """What today's exports list for one item. `checksum` tells whether the stock tables are those of a snapshot."""
+    """What today's exports list for one item. `holdings` holds the item's part of the tables in `room`."""
 
     def __init__(
-        self, holdings: Holdings, nodes: Mapping[str, Node], today: datetime.date, checksum: int, sold: Sold
+        self, holdings: Holdings, nodes: Mapping[str, Node], today: datetime.date, room: Stockroom, sold: Sold
     ) -> None:
-        self.nodes, self.today, self._checksum, self._sold = nodes, today, checksum, sold
+        self.nodes, self.today, self._room, self._sold = nodes, today, room, sold
         held = {name: holdings.get(name) or Holding() for name in nodes}
         self.dues = {name: each.in_transit + each.on_order for name, each in held.items()}
         self.stock = {
@@ -61,16 +62,31 @@ class Exports:
         sources = [name for name, _ in sources_of(self.nodes[node], source) if name in self.nodes]
         return {
             "day": str(self.today),
-            "export": self._checksum,
+            "export": self._room.checksum,
             "stock": self.stock[node],
             "below": self._units_below(node),
-            "due": {key: total(dues) for key, dues in self._by_key(node).items()},
-            "sources": {name: [self.stock[name], total(self.dues[name])] for name in sources},
+            "due": self._totals(node),
+            "sources": {name: self.as_source(name) for name in sources},
         }
+
+    def as_source(self, node: str) -> list[Any]:
+        """Return the node's entry among the `sources` of a snapshot, which is its stock and its open orders."""
+        return [self.stock[node], self._totals(node)]
+
+    def received_since(self, node: str, before: Mapping[str, float], entered: float) -> Bounds:
+        """Return the least and the most that a source has received since its open orders were those in `before`.
+
+        `entered` is the sum of our own lines that have joined its open orders since. Other new orders may hide more
+        receipts, which matters only if the tables list no shipments from the node.
+        """
+        now = self._totals(node)
+        least = max(sum(before.values()) - sum(now.values()) + entered, 0.0)
+        gone = sum(max(units - now.get(key, 0.0), 0.0) for key, units in before.items())
+        return least, max(least, gone) if self._room.nodes_with_orders.isdisjoint(self._below(node)) else least
 
     def sold_since(self, then: Snapshot, shares: Mapping[str, float]) -> Bounds:
         """Return the least and the most that some nodes have sold since a snapshot, each weighted by its share."""
-        if then["export"] == self._checksum:
+        if then["export"] == self._room.checksum:
             return 0.0, 0.0
         day = datetime.date.fromisoformat(then["day"])
         sold = [(share, *self._sold(name, day)) for name, share in shares.items()]
@@ -112,6 +128,10 @@ class Exports:
         for due in (due for due in self.dues[node] if due.quantity):
             by_key.setdefault(f"#{due.order}" if due.order else str(due.date or ""), []).append(due)
         return by_key
+
+    def _totals(self, node: str) -> dict[str, float]:
+        """Return the units on the node's open orders under the keys of a snapshot."""
+        return {key: total(dues) for key, dues in self._by_key(node).items()}
 
     def _units_below(self, node: str) -> float:
         """Return how many of the node's units are at, or on their way to, the nodes that it supplies in any way."""

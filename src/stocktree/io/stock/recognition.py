@@ -10,13 +10,16 @@ from typing import Any
 
 from stocktree.io.stock.approved import ApprovedLine
 from stocktree.io.stock.differences import Bounds, Difference, Exports, NewRow
-from stocktree.io.stock.holding import total
 from stocktree.io.stock.rows import order_numbers_in
 
 _ROUNDING = 0.25
-"""The share of a line's quantity by which an ERP may have changed it."""
+"""The share of a line's quantity by which an ERP may have raised it, as to whole packs."""
+_ROUNDING_DOWN = 0.1
+"""The share by which an ERP may have lowered a quantity without keeping its due date."""
+_NEAR = 3
+"""The days by which the due date of a row with another quantity may differ from that of its line."""
 _MOST_SUMS = 4096
-"""The number of different sums of lines beyond which only the sums of the oldest lines are tried."""
+"""The number of different sums of lines beyond which only the sums of the first lines are tried."""
 
 
 @dataclass
@@ -55,6 +58,7 @@ class Verdict:
 def recognise(lines: Sequence[ApprovedLine], exports: Exports) -> Verdict:
     """Return the verdict on one item's lines. Those that have ended only help to explain changes in the exports."""
     verdict, today = Verdict(), exports.today
+    lines = sorted(lines, key=lambda line: (line.due_date, line.id))
     numbered = _listed_by_number(lines, exports)
     by_node: dict[str, list[ApprovedLine]] = {}
     for line in lines:
@@ -140,9 +144,14 @@ def _matched(
         return listed, doubtful
     least, most = (max(new - unsure, new + gain) for gain in change.gain)
     bounds = (least, most) if has_come_early else (min(least, new + arrived), min(most, new + arrived))
-    most_open = float("inf") if has_come_early else new / (1 - _ROUNDING)
+    most_open = float("inf") if has_come_early else new / (1 - _ROUNDING_DOWN)
     chosen = _summing_to(bounds, {line.id: line.quantity for line in waiting}, [e.quantity for e in ended], most_open)
     has_foreign_row = chosen == () and new > unsure and len(rows) == len(change.new) and not ended
+    if chosen and all(row.date for row in rows) and not has_come_early and not ended:
+        picked = [line for line in waiting if line.id in chosen]
+        is_near = any(abs((row.date - line.due_date).days) <= _NEAR for row in rows for line in picked if row.date)
+        is_exact = bounds[0] - 1e-6 <= sum(line.quantity for line in picked) <= bounds[1] + 1e-6
+        has_foreign_row = not (is_near or is_exact)
     # Stock that has risen may also be a late delivery or a recount, unless the line was to arrive at once.
     is_only_in_stock = not new and any(line.due_date > line.order_date for line in waiting)
     if chosen is None or has_foreign_row or (chosen and is_only_in_stock):
@@ -161,20 +170,21 @@ _ROW_TESTS: tuple[Callable[[NewRow, ApprovedLine], bool], ...] = (
 def _summing_to(
     bounds: Bounds, quantities: Mapping[int, float], others: Collection[float] = (), most: float = float("inf")
 ) -> tuple[int, ...] | None:
-    """Return the ids of the oldest lines whose `quantities` add up to within `bounds`, allowing for rounding.
+    """Return the ids of the first lines whose `quantities` add up to within `bounds`, allowing for rounding.
 
     Any of the quantities in `others` may help to reach the sum. The lines alone may have at most `most` units. Return
     None if no choice fits, or if choices with different totals do.
     """
     sums: dict[float, tuple[int, ...]] = {0.0: ()}
-    for key, units in sorted(quantities.items()):
+    for key, units in quantities.items():
         for so_far in list(sums) if len(sums) < _MOST_SUMS else [max(sums)]:
             sums.setdefault(round(so_far + units, 6), (*sums[so_far], key))
     helps = {0.0}
     for units in others:
         helps |= {each + units for each in (helps if len(helps) < _MOST_SUMS**0.5 else [max(helps)])}
+    down = _ROUNDING / _ROUNDING_DOWN
     errors = {
-        units: min(max(bounds[0] - units - more, units + more - bounds[1], 0.0) for more in helps)
+        units: min(max(bounds[0] - units - more, down * (units + more - bounds[1]), 0.0) for more in helps)
         for units in sums
         if units <= most
     }
@@ -193,7 +203,7 @@ def _follow_source(
 
     `units` holds by line id what each line draws on the source, unless it is known to have left.
     """
-    today, now = exports.today, [exports.stock[source], total(exports.dues[source])]
+    today, now = exports.today, exports.as_source(source)
     seen = {line.id: line.last_seen(today).get("sources", {}).get(source) for line in lines}
     if unmoved := [line for line in verdict.listed if line.id in units and seen[line.id] == now]:
         verdict.not_taken[source] = unmoved
@@ -203,13 +213,14 @@ def _follow_source(
     oldest, counted = min(waiting, key=lambda line: line.seen_on(today)), {line.id for line in verdict.counted}
     shown = [line for line in lines if line.id not in counted and line.ends > oldest.seen_on(today)]
     stock, due = seen[oldest.id]
-    received = max(due - now[1] + sum(line.quantity for line in shown if line.node == source), 0.0)
-    fall = stock + received - now[0] - sum(units.get(line.id, 0.0) for line in shown)
-    least, most = exports.sold_since(oldest.last_seen(today), {source: 1.0})
+    received = exports.received_since(source, due, sum(line.quantity for line in shown if line.node == source))
+    sold = exports.sold_since(oldest.last_seen(today), {source: 1.0})
+    fall = stock - now[0] - sum(units.get(line.id, 0.0) for line in shown)
+    least, most = fall + received[0] - sold[1], fall + received[1] - sold[0]
     quantities = {line.id: units[line.id] for line in waiting}
-    if fall - least < (1 - _ROUNDING) * min(quantities.values()):
+    if most < (1 - _ROUNDING) * min(quantities.values()):
         return
-    chosen = _summing_to((fall - most, fall - least), quantities)
+    chosen = _summing_to((least, most), quantities)
     if chosen is None:
         verdict.unclear_sources[source] = waiting
     for key in chosen or ():

@@ -84,6 +84,11 @@ class Stockroom:
         found = (table.rows.approved_numbers.values() for table in self._orders[OPEN_ORDERS])
         return {number for rows in found for numbers in rows for number in numbers}
 
+    @cached_property
+    def nodes_with_orders(self) -> set[str]:
+        """The nodes that the tables of open orders name for any item."""
+        return {node for table in self._orders[OPEN_ORDERS] for node in table.rows.nodes}
+
     def warn_without_arrivals(self, nodes: Sequence[Node]) -> None:
         """Issue a notice if no table lists goods on their way, although some node's lead time exceeds one period."""
         if not self._has_arrivals and any(longest_lead_time(node) > 1 for node in nodes):

@@ -158,9 +158,7 @@ class StockedCatalogue(DailyCatalogue):
                 return sales_of(self.history, name, self.inputs.rules, known, case_size=self.case_size(name))
 
         nodes = {node.name: node for node in spec.nodes}
-        return Exports(
-            holdings, nodes, today, self.room.checksum, lambda at, day: sold_between(sales(), at, day, today)
-        )
+        return Exports(holdings, nodes, today, self.room, lambda at, day: sold_between(sales(), at, day, today))
 
     def _add_approved(self, holdings: Holdings, name: str | None, spec: NetworkSpec) -> None:
         """Add to an actual item's `holdings` the approved lines that they do not include, in place."""
