@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 
 BLANK = "?"
 """The value in an answer that the user must replace, such as an exchange rate."""
+_BLANKS = re.compile(rf'("(?:[^"\\]|\\.)*"|[\w-]+) = {re.escape(json.dumps(BLANK))}')
 
 
 def answer(keys: str | Sequence[str], value: object, meaning: str = "") -> str:
@@ -21,6 +22,17 @@ def answer(keys: str | Sequence[str], value: object, meaning: str = "") -> str:
 def meaning_of(line: str) -> str:
     """Return the comment of an answer, or the whole line if it has none."""
     return re.sub(r'^(?:[^"#]|"(?:[^"\\]|\\.)*")*# ', "", line)
+
+
+def blanks_of(line: str) -> list[str]:
+    """Return the keys in an answer whose values the user must supply, as they are written there."""
+    return _BLANKS.findall(line)
+
+
+def filled_in(line: str, numbers: Sequence[float]) -> str:
+    """Return an answer with these numbers in place of its blanks."""
+    left = iter(numbers)
+    return _BLANKS.sub(lambda blank: f"{blank[1]} = {next(left):.12g}", line)
 
 
 def _key(name: str) -> str:

@@ -73,12 +73,14 @@ def _line_columns() -> list[Column[Any]]:
         _required("has_question", Boolean),
         _required("is_changed", Boolean),
         _required("lane", Text),  # The source of the lane on which the line travels, or "".
-        _required("truck_weight", Double),  # The line's shares of a truck, by weight and by volume.
-        _required("truck_volume", Double),
+        _required("weight", Double),
+        _required("volume", Double),
         Column("purchase", JSON),  # The row of `Orders.purchases`.
         Column("listed", JSON),  # What the exports listed for the node and its source when the line was planned.
     ]
 
+
+LINE_COLUMNS = tuple(column.name for column in _line_columns())
 
 log = _table(
     "log",
@@ -103,7 +105,8 @@ runs = _table(
     _required("status", Text),  # "running", "finished", "failed" or "interrupted".
     Column("finished", DateTime),
     Column("date", Date),  # The first day of the period that was planned.
-    Column("summary", JSON),
+    Column("summary", JSON),  # The figures that the history shows.
+    Column("terms", CompressedJson),  # The calendar, the lanes, the budget and the state of the input files.
     Column("notices", CompressedJson),
     Column("tradeoff", JSON),
 )
@@ -142,6 +145,8 @@ orders = _table(
     _required("units", Double),
     _required("value", Double),
     _required("questions", Integer),
+    _required("loads", JSON),  # The units, value, weight and volume on each lane.
+    _required("minimums", JSON),  # How many lines state each minimum order value.
     _required("revision", Integer),
     UniqueConstraint("run_id", "kind", "party", name="stocktree_orders_by_party"),
 )

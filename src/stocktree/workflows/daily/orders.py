@@ -1,38 +1,25 @@
 """`orders`, which works out today's shipments and purchases for every item."""
 
 from collections.abc import Mapping
-from typing import NamedTuple, TypeAlias
 
 from stocktree._support.parallel.jobs import Outcome, Outcomes, with_keys
 from stocktree._support.parallel.workers import Workers
 from stocktree._support.text import money
 from stocktree.engine.lanes.today import Loading
 from stocktree.errors import InputError
-from stocktree.io.calendars.today import Today
-from stocktree.io.stock.position import ordered_today
 from stocktree.io.tables.record import ask_about_unused_options, recording_tables
-from stocktree.model.sharing import Sharing
 from stocktree.notices import notify, with_notices
-from stocktree.workflows.daily.fresh import decide_fresh
+from stocktree.workflows.daily.item_job import ItemJob
 from stocktree.workflows.daily.orders_result import Orders
 from stocktree.workflows.daily.projection import Projector, TodaysOrders
 from stocktree.workflows.daily.purchases import purchase_orders, warn_below_minimums
 from stocktree.workflows.daily.questions import open_questions, with_marks
-from stocktree.workflows.daily.reasons import explain_decisions
-from stocktree.workflows.daily.run import ItemResult, Run, finished_run
-from stocktree.workflows.daily.successors import split_by_item
+from stocktree.workflows.daily.run import Run, finished_run
 from stocktree.workflows.declarations import takes_settings
 from stocktree.workflows.settings import OrdersSettings
-from stocktree.workflows.stages.decide import Decided
-from stocktree.workflows.stages.fixed_quantities import fixed_quantities
-from stocktree.workflows.stages.forecast import from_today
 from stocktree.workflows.stages.load_lanes import LaneStage
 from stocktree.workflows.stages.matching import open_catalogue
-from stocktree.workflows.stages.plan import todays_plans
-from stocktree.workflows.stages.rerun import net_of_todays_express, net_of_todays_orders
-from stocktree.workflows.stages.stocked import StockedCatalogue, StockedItem
-
-_NamedItem: TypeAlias = tuple[str | None, StockedItem]
+from stocktree.workflows.stages.stocked import StockedCatalogue
 
 
 @with_notices
@@ -74,7 +61,7 @@ def _run(catalogue: StockedCatalogue, settings: OrdersSettings) -> tuple[Run, Lo
     """Return the result of every item that was asked for, the loading of any lanes, and the means to project."""
     asked_for = catalogue.asked_for
     families, loading, spent = dict[str | None, Outcome](), None, 0.0
-    job = _Job(settings.effort, settings.seed, catalogue.sharing, catalogue.room.place, catalogue.today)
+    job = ItemJob.of(catalogue)
     with catalogue.workers() as pool:
         items = with_keys(pool.map_here(catalogue.stocked_item, catalogue.named()))
         if catalogue.sharing:
@@ -97,40 +84,8 @@ def _run(catalogue: StockedCatalogue, settings: OrdersSettings) -> tuple[Run, Lo
     return finished_run(catalogue, outcomes), loading, Projector(catalogue, todays, spent)
 
 
-class _Job(NamedTuple):
-    """What a worker needs to take an item from its sales and stock to its result, without the input tables."""
-
-    effort: float
-    seed: int
-    sharing: Sharing
-    stock_file: str
-    today: Today
-
-    def result_of(self, named: _NamedItem) -> dict[str | None, ItemResult]:
-        """Forecast, plan, decide and explain an item that shares no lane, and return what `explained` does."""
-        return self.explained(named, self.decided(named))
-
-    def decided(self, named: _NamedItem) -> list[Decided]:
-        """Forecast and plan an item, and return the decision that each of its trees makes alone."""
-        _, stocked = named
-        plans = todays_plans(from_today(stocked.item), self.effort, self.seed, self.sharing)
-        trees = [
-            decide_fresh(planned, stocked.to_decide_from(planned), self.stock_file, fixed)
-            for planned, fixed in zip(plans, fixed_quantities(stocked.item, plans), strict=True)
-        ]
-        trees = [net_of_todays_express(tree, stocked.positions) for tree in trees]
-        ordered = ordered_today(stocked.positions)  # A tree on a lane is netted once the lanes are loaded.
-        return [tree if tree.planned.echelons else net_of_todays_orders([tree], [ordered])[0] for tree in trees]
-
-    def explained(self, named: _NamedItem, trees: list[Decided]) -> dict[str | None, ItemResult]:
-        """Return the result of the item, and a separate one for each item that it replaces, by item name."""
-        name, stocked = named
-        coming = [pair for tree in trees for pair in tree.planned.next_orders.items()]
-        return split_by_item(name, explain_decisions(trees, stocked, self.today)._replace(next_orders=coming), stocked)
-
-
 def _on_lanes(
-    items: Mapping[str | None, Outcome], job: _Job, pool: Workers, settings: OrdersSettings
+    items: Mapping[str | None, Outcome], job: ItemJob, pool: Workers, settings: OrdersSettings
 ) -> tuple[Outcomes, Loading | None, float]:
     """Decide each item alone, and then load the lanes that they share.
 

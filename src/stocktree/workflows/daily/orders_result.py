@@ -190,7 +190,7 @@ class Orders(ByItem):
             >>> ahead[ahead.date == today.date].order.tolist() == today.to_frame().quantity.tolist()
             True
         """
-        return projection_frame(self._projecting(), periods, by, items)
+        return projection_frame(projector_of(self), periods, by, items)
 
     def schedule(self, periods: int | None = None, vendor: str | None = None) -> pd.DataFrame:
         """Return today's purchases and the planned ones of `projection`, to send to vendors as a forecast.
@@ -208,13 +208,7 @@ class Orders(ByItem):
         Raises:
             InputError: If `periods` is out of range, or the vendor is unknown.
         """
-        return schedule_frame(self._projecting(), self._run, periods, vendor)
-
-    def _projecting(self) -> Projector:
-        """Return the object that makes projections, or raise InputError if it was lost in copying the result."""
-        if self._projector is None:
-            raise InputError("a copy of the orders has no input tables to project from. Call orders again.")
-        return self._projector
+        return schedule_frame(projector_of(self), self._run, periods, vendor)
 
     def transfers(self) -> pd.DataFrame:
         """Return a table of the stock that nodes with a `transfer_cost` send to their siblings today.
@@ -276,3 +270,10 @@ class Orders(ByItem):
     def __str__(self) -> str:
         loads = loads_text(self.loads, optimal=self.loads_are_optimal)
         return orders_text(self.rows, self._run, self.date_reason, self.notices, loads)
+
+
+def projector_of(today: Orders) -> Projector:
+    """Return the object that holds the input tables of some orders, or raise InputError if it was lost in copying."""
+    if today._projector is None:
+        raise InputError("a copy of the orders has no input tables to project from. Call orders again.")
+    return today._projector

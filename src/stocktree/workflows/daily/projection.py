@@ -101,7 +101,7 @@ class Projector:
 
     def __init__(self, catalogue: StockedCatalogue, todays: Mapping[str | None, TodaysOrders], spent: float) -> None:
         """Keep the run's inputs. `spent` is the part of the budget that had gone before today's orders."""
-        self.catalogue, self._todays, self._spent = catalogue, todays, spent
+        self.catalogue, self._todays, self.spent = catalogue, todays, spent
         self._latest: tuple[int, dict[str | None, list[ProjectedTree]]] = 0, {}
 
     @property
@@ -121,7 +121,7 @@ class Projector:
     def _projected(self, periods: int, names: Sequence[str | None]) -> dict[str | None, list[ProjectedTree]]:
         """Project the named items on the workers, and then those of their trees that are on lanes here."""
         catalogue, settings = self.catalogue, self.catalogue.settings
-        job, outcomes = _ProjectionJob(periods, settings.effort, settings.seed, catalogue.sharing, catalogue.today), {}
+        job, outcomes = ProjectionJob(periods, settings.effort, settings.seed, catalogue.sharing, catalogue.today), {}
         with catalogue.workers(len(names) / len(catalogue.names)) as pool:
             items = pool.map_here(
                 lambda name: (catalogue.stocked_item(name), self._todays[name]), catalogue.named(names)
@@ -132,7 +132,7 @@ class Projector:
                     settings.progress("Projecting", len(outcomes), len(names))
         _report(outcomes)
         trees = {name: outcomes[name].value for name in sorted(names, key=str) if not outcomes[name].error}
-        return job.on_lanes(trees, self._spent)
+        return job.on_lanes(trees, self.spent)
 
 
 def _report(outcomes: Mapping[str | None, Outcome]) -> None:
@@ -145,7 +145,7 @@ def _report(outcomes: Mapping[str | None, Outcome]) -> None:
         notify("projection-beyond-forecast", f"your forecast{items} is too short, so its last period is repeated.")
 
 
-class _ProjectionJob(NamedTuple):
+class ProjectionJob(NamedTuple):
     """What a worker needs to project an item, without the input tables."""
 
     periods: int

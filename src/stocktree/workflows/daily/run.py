@@ -13,6 +13,7 @@ from stocktree._support.text import counted
 from stocktree.engine.simulation.revisions import NextOrder
 from stocktree.io.calendars.periods import Calendar
 from stocktree.io.sales.override_table import Override
+from stocktree.model.lane import Lane
 from stocktree.model.transfers import Transfer
 from stocktree.notices import Result
 from stocktree.workflows.stages.catalogue import DailyCatalogue
@@ -72,6 +73,23 @@ class Stakes(NamedTuple):
         )
 
 
+class NodeFacts(NamedTuple):
+    """An item's stock and terms at one node. Quantities are the node's own, and not those of its echelon."""
+
+    on_hand: float
+    in_transit: float
+    ordered_today: float
+    expressed_today: float
+    unit_cost: float | None
+    lead_time: int
+    pack_size: float | None
+    vendor: str
+    lane: Lane | None
+    weight: float
+    """The weight of one unit, or 0 if it is not known. The same holds for the volume."""
+    volume: float
+
+
 class ItemResult(NamedTuple):
     """One item's part of the result of `orders` or `backtest`."""
 
@@ -86,6 +104,7 @@ class ItemResult(NamedTuple):
     next_orders: Sequence[tuple[str, NextOrder]] = ()
     """Each node's name and next order in today's plan, to which a projection's levels are matched."""
     stakes: Stakes = Stakes()
+    nodes: Mapping[str, NodeFacts] = {}
 
 
 class Run(NamedTuple):
@@ -128,11 +147,11 @@ def finished_run(catalogue: DailyCatalogue, outcomes: Mapping[str | None, Outcom
     tables = {"network": catalogue.settings.network} | catalogue.settings.tables()
     names = {setting.replace("_", " ").capitalize(): _name_of(source) for setting, source in tables.items()}
     return Run(
-        {item: _in_file_order(catalogue, item, each) for item, each in outcomes.items()}, catalogue.calendar, names
+        {item: in_file_order(catalogue, item, each) for item, each in outcomes.items()}, catalogue.calendar, names
     )
 
 
-def _in_file_order(catalogue: DailyCatalogue, item: str | None, outcome: Outcome) -> Outcome:
+def in_file_order(catalogue: DailyCatalogue, item: str | None, outcome: Outcome) -> Outcome:
     """Return an item's outcome with its rows and purchases in the order of the network's file."""
     if not (result := outcome.value):
         return outcome

@@ -40,7 +40,7 @@ class ExplainedTree(NamedTuple):
 def stakes_of(tree: ExplainedTree, stocked: StockedItem, calendar: Calendar) -> Stakes:
     """Return a tree's exceptions, its later purchases in this week, and the facts by which the report ranks it."""
     planned, on_lanes = tree.decided.planned, tree.decided.on_lanes
-    arrays, costs = planned.solution.arrays, _unit_costs(tree.decided, stocked)
+    arrays, costs = planned.solution.arrays, unit_costs(tree.decided, stocked)
     selling = stocked.entry.selling_price
     prices = [(selling, "selling price") if selling else (cost, "cost") for cost in costs]
     later = [
@@ -61,7 +61,7 @@ def stakes_of(tree: ExplainedTree, stocked: StockedItem, calendar: Calendar) -> 
     )
 
 
-def _unit_costs(decided: Decided, stocked: StockedItem) -> list[float | None]:
+def unit_costs(decided: Decided, stocked: StockedItem) -> list[float | None]:
     """Return by node the purchase price of a unit of its stock, or of its parts, or None if a price is missing."""
     nodes = {node.name: node for node in decided.planned.solution.arrays.nodes}
 

@@ -1,0 +1,188 @@
+"""Plans and projects single items again, from the input tables of a run and the latest changes and approvals."""
+
+import threading
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+import sqlalchemy as sa
+
+from stocktree._support.aliases import Array
+from stocktree._support.parallel.jobs import Outcome, on_one_core, report_notices
+from stocktree.engine.rationing.rationer import Rationer
+from stocktree.engine.simulation.revisions import NextOrder
+from stocktree.errors import InputError
+from stocktree.model.sharing import Sharing
+from stocktree.model.transfers import Transfer
+from stocktree.notices import quietly
+from stocktree.storage import tables as t
+from stocktree.storage.records import read_records
+from stocktree.workflows.daily.item_job import ItemJob, Loaded
+from stocktree.workflows.daily.projection import ProjectedTree, ProjectionJob, TodaysOrders
+from stocktree.workflows.daily.projection_tables import checked_periods
+from stocktree.workflows.daily.questions import open_questions
+from stocktree.workflows.daily.run import in_file_order
+from stocktree.workflows.review.drafts import lines_of_items
+from stocktree.workflows.review.entries import Row, StoredItem, stored_item
+from stocktree.workflows.stages.stocked import StockedCatalogue, StockedItem
+
+T = TypeVar("T")
+_KEPT = 64
+"""The number of projections, and of items' rationers, that are kept in memory."""
+
+
+class Family(NamedTuple):
+    """The stored results of an item and of those that it replaces, which are planned as one."""
+
+    name: str
+    revision: int
+    details: dict[str, Row]
+
+
+def family_of(connection: sa.Connection, run_id: int, planned_as: str) -> Family:
+    """Return the stored family of the item that is planned under this name."""
+    same = (t.details.c.run_id == t.items.c.run_id) & (t.details.c.item == t.items.c.item)
+    query = sa.select(t.items.c.item, t.items.c.revision, t.details.c.content).join(t.details, same)
+    rows = connection.execute(query.where(t.items.c.run_id == run_id, t.items.c.planned_as == planned_as)).all()
+    return Family(planned_as, max((row.revision for row in rows), default=0), {row.item: row.content for row in rows})
+
+
+class Prospects(NamedTuple):
+    """An item's projection. Each column of `Orders.projection` is an array by [period, node]."""
+
+    names: list[str]
+    columns: dict[str, Array]
+
+    @property
+    def periods(self) -> int:
+        """The number of periods that are projected."""
+        return len(self.columns["stock"])
+
+    def figures(self) -> dict[str, float]:
+        """Return the expected fill rate and shortage over all the periods, and the mean stock on hand."""
+        demand, short = (float(self.columns[name].sum()) for name in ("forecast", "expected_shortage"))
+        stock = float(self.columns["stock"].clip(min=0).sum(axis=1).mean())
+        return {"fill_rate": max(1 - short / demand, 0.0) if demand else 1.0, "shortage": short, "stock": stock}
+
+
+class Replanner:
+    """Works on single items of one run. It holds that run's input tables."""
+
+    def __init__(self, run_id: int, catalogue: StockedCatalogue) -> None:
+        self.run_id, self.catalogue = run_id, catalogue
+        self._job = ItemJob.of(catalogue)
+        self._lock = threading.Lock()  # The catalogue fills its caches as it is read.
+        self._prospects: dict[object, Prospects] = {}
+        self._rationers: dict[object, list[Rationer[Any]]] = {}
+
+    def replanned(self, connection: sa.Connection, family: Family) -> list[StoredItem]:
+        """Return the family's new results, or raise InputError if it cannot be planned.
+
+        Loading a lane takes all items, so the quantities on lanes stay as the run left them, unless they are changed.
+        """
+        name, loaded = family.name or None, _loaded(family)
+
+        def plan(_: None) -> Any:
+            named = name, self._stocked(connection, family)
+            return self._job.explained(named, self._job.decided(named, loaded))
+
+        outcome = _succeeded(on_one_core(plan, None))
+        with quietly(), open_questions(self.catalogue.settings.accept) as questions:
+            report_notices({name: outcome})
+        marks = ", ".join(dict.fromkeys([*_shared_questions(family), *(each.code for each in questions)]))
+        items = []
+        for item, result in outcome.value.items():
+            if (before := family.details.get(item or "")) is None:
+                continue
+            reasons = {row["name"]: row.get("on_lane") for row in before.get("rows", ()) if row["name"] in loaded}
+            rows = [row | {"question": marks, "on_lane": reasons.get(row["name"], "")} for row in result.rows]
+            one = in_file_order(self.catalogue, item, outcome._replace(value=result._replace(rows=rows)))
+            with quietly():
+                items.append(stored_item(self.catalogue, item, one))
+            items[-1].details["loaded"] = loaded
+        return items
+
+    def replanned_or_failed(self, connection: sa.Connection, family: Family) -> list[StoredItem]:
+        """Return the family's new results, or its items with their error, as a run would store them."""
+        try:
+            return self.replanned(connection, family)
+        except InputError as error:
+            return [stored_item(self.catalogue, item or None, Outcome(error=str(error))) for item in family.details]
+
+    def prospects(self, connection: sa.Connection, family: Family) -> Prospects:
+        """Return the projection of a family from its draft and approved orders. After today it ignores any lanes."""
+        lines = lines_of_items(connection, self.run_id, family.details)
+        key = family.name, family.revision, tuple(line["id"] for line in lines)
+        if (known := self._prospects.get(key)) is not None:
+            return known
+        details, job = family.details[family.name], self._job
+        horizon = len(details["chart"]["Forecast"]) - len(details["chart"]["Sales"])
+        periods = max(horizon, checked_periods(None, self.catalogue.calendar) // 2)
+        projection, todays = ProjectionJob(periods, job.effort, job.seed, Sharing(), job.today), _todays(details, lines)
+        outcome = on_one_core(lambda _: projection.trees_of((self._stocked(connection, family), todays)), None)
+        trees: list[ProjectedTree] = _succeeded(outcome).value
+        shared = set.intersection(*(set(tree.columns) for tree in trees))
+        columns = {name: np.hstack([tree.columns[name] for tree in trees]) for name in shared}
+        return _keep(self._prospects, key, Prospects([name for tree in trees for name in tree.names], columns))
+
+    def rationers(self, connection: sa.Connection, family: Family) -> list[Rationer[Any]]:
+        """Return the rationer of today's plan for each of the family's trees."""
+        if (known := self._rationers.get(key := (family.name, family.revision))) is not None:
+            return known
+        outcome = on_one_core(lambda _: self._job.decided((family.name, self._stocked(connection, family))), None)
+        return _keep(self._rationers, key, [tree.planned.rationer for tree in _succeeded(outcome).value])
+
+    def _stocked(self, connection: sa.Connection, family: Family) -> StockedItem:
+        """Return the item with its stock, and with the changes and approved orders that the database has now."""
+        records = read_records(connection, self.catalogue.today, list(family.details))
+        with self._lock:
+            return self.catalogue.with_records(records).stocked_item(family.name or None)
+
+
+def _succeeded(outcome: Outcome) -> Outcome:
+    """Return an outcome, or raise its error as an InputError."""
+    if outcome.error:
+        raise InputError(outcome.error)
+    return outcome
+
+
+def _keep(cache: dict[object, T], key: object, value: T) -> T:
+    """Put a value into a cache, which is emptied when it is full, and return the value."""
+    if len(cache) >= _KEPT:
+        cache.clear()
+    cache[key] = value
+    return value
+
+
+def _loaded(family: Family) -> Loaded:
+    """Return the whole day's quantities with which the run loaded the family on its lanes.
+
+    A quantity that an override fixed is left out, so that the node decides for itself if that override is undone.
+    """
+    details = family.details[family.name]
+    if "loaded" in details:
+        return dict(details["loaded"])
+    loaded = {}
+    for row in (row for row in details.get("rows", ()) if row["lane"] and not row["override"]):
+        sent = sum(x["quantity"] for each in family.details.values() for x in each["rows"] if x["name"] == row["name"])
+        loaded[row["name"]] = sent + row["ordered_today"], row["express"] + row["expressed_today"]
+    return loaded
+
+
+def _shared_questions(family: Family) -> list[str]:
+    """Return the codes of the open questions that affect a family but did not arise in planning it."""
+    details = family.details[family.name]
+    own = {notice["code"] for notice in details["notices"]}
+    marks = [row["question"] for row in details.get("rows", ())[:1]]
+    return [code for mark in marks for code in mark.split(", ") if code and code not in own]
+
+
+def _todays(details: Mapping[str, Any], lines: Sequence[Row]) -> TodaysOrders:
+    """Return the orders that a family's draft lines amount to. Approved lines already count as open orders."""
+    shipments = dict.fromkeys((row["name"] for row in details["rows"]), 0.0)
+    express = dict(shipments)
+    for line in lines:
+        (express if line["kind"] == "express" else shipments)[line["node"]] += line["quantity"]
+    moves = [Transfer(line["source"], line["node"], line["quantity"]) for line in lines if line["kind"] == "transfer"]
+    coming = {name: NextOrder(*order) for name, order in details["next_orders"].items()}
+    return TodaysOrders(shipments, moves, express, coming)

@@ -1,0 +1,83 @@
+"""`Review`, through which the web app and the HTTP API act on the stored plan. Each action is one transaction."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from stocktree._support.answers import blanks_of, filled_in, meaning_of
+from stocktree.engine.rationing.rationer import Rationer
+from stocktree.errors import InputError
+from stocktree.storage.database import Database, add_to_log
+from stocktree.workflows.review import approvals
+from stocktree.workflows.review.changes import ChangeRequest, Editor
+from stocktree.workflows.review.current import required_run
+from stocktree.workflows.review.errors import Conflict
+from stocktree.workflows.review.lists import View, item_list
+from stocktree.workflows.review.queries import item_row, last_ended_run
+from stocktree.workflows.review.replanning import family_of
+from stocktree.workflows.review.runs import Arguments, Runner
+
+
+class Review:
+    """The stored plan of one network, and what planners can do with it."""
+
+    def __init__(self, database: Database, arguments: Arguments, save_answer: Callable[[str], None]) -> None:
+        """Keep the database. `save_answer` adds a line to the settings file, which `arguments` then reads."""
+        self.database, self.runner = database, Runner(database, arguments)
+        self._save_answer = save_answer
+
+    def change(self, author: str, request: ChangeRequest) -> int:
+        """Change a quantity or a forecast, and return the change's id."""
+        self.runner.wait_until_open()
+        with self.database.writing() as connection:
+            run = required_run(connection)
+            return Editor(connection, run, self.runner.replanner(run.id), author).change(request)
+
+    def undo(self, author: str, change_id: int, reason: str) -> None:
+        """Undo a change."""
+        self.runner.wait_until_open()
+        with self.database.writing() as connection:
+            run = required_run(connection)
+            Editor(connection, run, self.runner.replanner(run.id), author).undo(change_id, reason)
+
+    def approve(self, author: str, order_id: int, revision: int, reason: str) -> int:
+        """Approve a draft order, and return the approval's id."""
+        with self.database.writing() as connection:
+            return approvals.approve(connection, required_run(connection), author, order_id, revision, reason)
+
+    def cancel(self, author: str, approval_id: int, reason: str) -> None:
+        """Cancel an approved order, and run the plan again if its lines cannot simply become drafts."""
+        with self.database.writing() as connection:
+            needs_run = approvals.cancel(connection, required_run(connection), author, approval_id, reason)
+        if needs_run:
+            self.runner.run(author, "An order was cancelled that the plan had counted on.")
+
+    def answer(self, author: str, run_id: int, question: int, answer: int, numbers: Sequence[float]) -> None:
+        """Save one of the answers that the last run offered for one of its notices, and run the plan again.
+
+        `question` and `answer` count from 0, and `numbers` fill the answer's blanks.
+        """
+        with self.database.writing() as connection:
+            run = last_ended_run(connection)
+            if run is None or run["id"] != run_id:
+                raise Conflict("the plan has been run again, so this question may have changed. Check it again.")
+            try:
+                notice = run["notices"][question]
+                line = notice["answers"][answer]
+            except IndexError:
+                raise InputError("that is not one of the answers. Choose one from the list.") from None
+            if len(numbers) != len(blanks := blanks_of(line)) or not all(number > 0 for number in numbers):
+                raise InputError(f"the answer needs a number above 0 for {' and '.join(blanks) or 'nothing'}.")
+            self._save_answer(line := filled_in(line, numbers))
+            add_to_log(connection, author, "answer", f"Answered: {meaning_of(line)}", notice["message"])
+        self.runner.run(author, "A question was answered.", even_if_running=True)
+
+    def rationers(self, item: str | None) -> list[Rationer[Any]]:
+        """Return the rationer of today's plan for each of an item's trees."""
+        self.runner.wait_until_open()
+        with self.database.reading() as connection:
+            run = required_run(connection)
+            if item is None and run.summary["items"] > 1:
+                raise InputError("item is missing. Each item has its own plan, so add ?item=NAME to the address.")
+            found = item_list(connection, run, View()).rows[0] if item is None else item_row(connection, run, item)
+            name = found["planned_as"]
+            return self.runner.replanner(run.id).rationers(connection, family_of(connection, run.id, name))
