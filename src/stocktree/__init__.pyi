@@ -23,6 +23,7 @@ from .io.networks.examples import example_path as example_path
 from .io.sales.history import read_history as read_history
 from .io.stock.read_stock import read_stock as read_stock
 from .io.tables.options import ReadOptions as ReadOptions
+from .io.tables.sources import DatabaseTable as DatabaseTable
 from .io.tables.writing import write_table as write_table
 from .model.catalogue import Catalogue as Catalogue
 from .model.demand import Demand as Demand

@@ -15,7 +15,7 @@ def answer(keys: str | Sequence[str], value: object, meaning: str = "") -> str:
     """
     path = ".".join(map(_key, [keys] if isinstance(keys, str) else keys))
     comment = "".join(character if character.isprintable() else " " for character in meaning)
-    return f"{path} = {_value(value)}  # {comment}".removesuffix("  # ")
+    return f"{path} = {toml_value(value)}  # {comment}".removesuffix("  # ")
 
 
 def meaning_of(line: str) -> str:
@@ -25,13 +25,13 @@ def meaning_of(line: str) -> str:
 
 def _key(name: str) -> str:
     """Return a TOML key, in quotes if it needs them."""
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _value(name)
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else toml_value(name)
 
 
-def _value(value: object) -> str:
+def toml_value(value: object) -> str:
     """Return a text, number, flag, list or mapping as a TOML value on one line."""
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{_key(key)} = {_value(each)}" for key, each in value.items()) + " }"
+        return "{ " + ", ".join(f"{_key(key)} = {toml_value(each)}" for key, each in value.items()) + " }"
     if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(_value, value)) + "]"
+        return "[" + ", ".join(map(toml_value, value)) + "]"
     return json.dumps(value, ensure_ascii=False, default=str).replace("\x7f", "\\u007f")

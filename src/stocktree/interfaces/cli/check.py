@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from stocktree._support.answers import answer
+from stocktree._support.answers import answer, toml_value
 from stocktree._support.text import counted, printable
 from stocktree.errors import InputError
 from stocktree.interfaces.cli import options as o
@@ -22,6 +22,7 @@ from stocktree.interfaces.cli.flags import with_flags
 from stocktree.interfaces.cli.output import OPEN_QUESTIONS, notice_lines, progress_bar
 from stocktree.interfaces.cli.saving import save_answers
 from stocktree.interfaces.cli.settings import MAPPINGS, USUAL_FILE, Flag, is_path, settings_text
+from stocktree.interfaces.cli.sources import as_setting, as_shown, with_file_moved
 from stocktree.workflows.settings import OrdersSettings
 
 if TYPE_CHECKING:
@@ -104,20 +105,27 @@ class CheckCommand(Command):
                 yield flag, value if isinstance(value, list) else [value]
 
     def _lines_for_flags(self, given: dict[str, Any], path: Path) -> list[str]:
-        """Return the lasting arguments that the settings file lacks as lines for it, so that the file serves alone."""
+        """Return the lasting arguments that the settings file lacks as lines for it, so that the file serves alone.
+
+        An argument that spells out a database's password is left out.
+        """
         stated = {key.replace("-", "_") for key in (tomllib.loads(settings_text(path)) if path.exists() else ())}
         lines = []
         for flag, texts in self._stated_flags(given):
             if flag.name in (*stated, *_FOR_ONE_RUN):
                 continue
-            texts = [os.path.relpath(text, path.parent) if is_path(flag, text) else text for text in texts]
+            if is_path(flag, texts[0]):
+                if any(as_setting(as_shown(text)) != as_setting(text) for text in texts):
+                    continue
+                texts = [with_file_moved(text, lambda file: os.path.relpath(file, path.parent)) for text in texts]
             if flag.name == "column_rules":
                 lines += [f"column_rules.{text.removeprefix('column_rules.')}" for text in texts]
             elif flag.name in MAPPINGS:
                 pairs = (text.partition("=") for text in texts)
                 lines += [answer((flag.name, key), [each] if each else True) for key, _, each in pairs]
             else:
-                lines.append(answer(flag.name.replace("_", "-"), texts if len(texts) > 1 else texts[0]))
+                values = [as_setting(text) if is_path(flag, text) else text for text in texts]
+                lines.append(answer(flag.name.replace("_", "-"), values if len(values) > 1 else values[0]))
             self._saved.add(flag.name)
         return lines
 
@@ -126,7 +134,8 @@ class CheckCommand(Command):
         words = ["stocktree", "orders"]
         for flag, texts in self._stated_flags(given):
             for text in texts if flag.name not in self._saved else ():
-                words += [text] if flag.name == "network" else [flag.opts[0], text]
+                shown = as_shown(text) if is_path(flag, text) else text
+                words += [shown] if flag.name == "network" else [flag.opts[0], shown]
         is_found = path == USUAL_FILE and ("network" in self._saved or not isinstance(given.get("network"), str))
         return shlex.join(words if is_found else [*words, "--settings", str(path)])
 
@@ -144,7 +153,9 @@ def _is_for_another_network(path: Path, given: dict[str, Any]) -> bool:
         stated = tomllib.loads(settings_text(path)).get("network", given["network"])
     except (tomllib.TOMLDecodeError, RecursionError):
         return False  # Reading the settings reports this.
-    return (path.parent / str(stated)).resolve() != Path(given["network"]).resolve()
+    text = toml_value(stated) if isinstance(stated, dict) else str(stated)
+    in_file = with_file_moved(text, lambda file: str((path.parent / file).resolve()))
+    return as_setting(in_file) != as_setting(with_file_moved(given["network"], lambda file: str(Path(file).resolve())))
 
 
 def _show(inspection: "Inspection", *, with_questions: bool) -> None:

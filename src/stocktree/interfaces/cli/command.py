@@ -7,6 +7,7 @@ from typer.core import TyperCommand
 
 from stocktree.errors import InputError
 from stocktree.interfaces.cli.settings import MAPPINGS, USUAL_FILE, Flag, read_settings
+from stocktree.io.tables.database_urls import without_password
 
 
 class Command(TyperCommand):
@@ -31,7 +32,12 @@ class Command(TyperCommand):
                 named = {pair.partition("=")[0] for pair in given[name]} - {"ignore"} if name == "column" else set()
                 kept = [pair for pair in settings.get(name, []) if pair.partition("=")[0] not in named]
                 args = [*(f"--{name.replace('_', '-')}={pair}" for pair in kept), *args]
-        return super().parse_args(ctx, args)
+        try:
+            return super().parse_args(ctx, args)
+        except Exception as error:
+            if isinstance(message := getattr(error, "message", None), str):  # A usage error quotes stray arguments.
+                vars(error)["message"] = without_password(message)
+            raise
 
     def settings_file(self, given: dict[str, Any]) -> Path | None:
         """Return the file that `--settings` names, or stocktree.toml if it exists and no network is given, or None."""

@@ -9,6 +9,7 @@ from typing import Annotated, Any, TypeVar
 from typer import Option
 
 from stocktree.errors import InputError, choice
+from stocktree.interfaces.cli.sources import as_source, holds_table
 from stocktree.io.tables.headers import normal_form
 from stocktree.io.tables.options import ReadOptions
 from stocktree.io.tables.profiles import MEANINGS
@@ -136,6 +137,12 @@ def with_flags(settings: type | None = None) -> Callable[[Callable[..., R]], Cal
             given.pop("settings", None)  # `Command` has read that file already.
             options = _read_options(**{name: given.pop(name) for name in reading})
             arguments = {name: value for name in declared if (value := given.pop(name)) is not None}
+            for name in (name for name in arguments if holds_table(declared[name].metavar)):
+                flag, texts = "--" + name.replace("_", "-"), arguments[name]
+                is_list = declared[name].repeats
+                arguments[name] = [as_source(flag, text) for text in texts] if is_list else as_source(flag, texts)
+            if isinstance(given.get("network"), str):
+                given["network"] = as_source("the network", given["network"])
             return command(arguments | {"options": options}, **given)
 
         parameters = [*inspect.signature(command).parameters.values(), *flags][1:]
@@ -156,13 +163,13 @@ def _flag(parameter: inspect.Parameter, declaration: Declaration) -> inspect.Par
     return parameter.replace(annotation=Annotated[kind, option])
 
 
-def input_files(settings: type, arguments: Mapping[str, Any]) -> list[Path]:
-    """Return the files that a command's settings name, so that no output replaces one."""
-    paths: list[str] = []
+def input_files(settings: type, arguments: Mapping[str, Any]) -> list[Any]:
+    """Return the files and databases that a command's settings name, so that no output replaces one."""
+    paths: list[Any] = []
     for name, declaration in declarations(settings).items():
         if name in arguments and (declaration.metavar or "").startswith("FILE"):
             paths += arguments[name] if declaration.repeats else [arguments[name]]
-    return list(map(Path, paths))
+    return paths
 
 
 def _pairs(flag: str, given: list[str] | None, form: str) -> Iterable[tuple[str, str]]:

@@ -5,7 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-NetworkFile = Annotated[Path, Argument(metavar="NETWORK", help="A TOML or JSON instance, or a node table.")]
+NetworkFile = Annotated[str, Argument(metavar="NETWORK", help="A TOML or JSON instance, or a node table.")]
+"""If this text states a database, `with_flags` passes the command a `DatabaseTable` in its place."""
 PlanFile = Annotated[Path, Argument(metavar="PLAN", help="A plan from `solve --save`.")]
 AsJson = Annotated[bool, Option("--json", help="Print strict JSON.")]
 Strict = Annotated[bool, Option("--strict", help="While a question is open, write nothing and exit with 3.")]

@@ -73,7 +73,7 @@ def orders(
 
 
 def _backtest_for_report(
-    result: "st.Orders", network: Path, arguments: dict[str, Any], periods: int | None, progress: Progress | None
+    result: "st.Orders", network: str, arguments: dict[str, Any], periods: int | None, progress: Progress | None
 ) -> "st.Backtest | None":
     """Return a backtest of all items over `periods`, by default a short one of a few, or None if that is impossible."""
     from stocktree.workflows.daily.run import run_of

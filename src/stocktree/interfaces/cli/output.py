@@ -16,6 +16,8 @@ from stocktree._support.aliases import Progress
 from stocktree._support.atomic import require_replaceable
 from stocktree._support.text import printable
 from stocktree.errors import InputError
+from stocktree.interfaces.cli.sources import files_of
+from stocktree.io.tables.database_urls import without_password
 from stocktree.io.tables.writing import require_table_ending
 from stocktree.notices import Notice, grouped, quietly
 
@@ -92,13 +94,15 @@ def show_rows(rows: Iterable[Mapping[str, Any]], label: str) -> None:
     print(json.dumps(listed, allow_nan=False))
 
 
-def check_outputs(inputs: Iterable[Path], tables: Sequence[Path | None], others: Sequence[Path | None] = ()) -> None:
+def check_outputs(inputs: Iterable[object], tables: Sequence[Path | None], others: Sequence[Path | None] = ()) -> None:
     """Refuse, before any work, an output that cannot be written or that would replace another file of the command.
 
     `tables` are the outputs whose endings must name a table format.
     """
-    taken = {path.resolve() for path in inputs}
+    taken = {path.resolve() for path in files_of(inputs)}
     for path in filter(None, [*tables, *others]):
+        if (shown := without_password(str(path))) != str(path) and not path.parent.is_dir():
+            raise InputError(f"{shown} cannot be written. Name a file, since only inputs can be in a database.")
         if path.resolve() in taken:
             raise InputError(f"{path} is already read or written by this command. Choose another name for the output.")
         if path.is_dir() or not path.resolve().parent.is_dir():

@@ -11,6 +11,7 @@ from stocktree.errors import located
 from stocktree.interfaces.cli import options as o
 from stocktree.interfaces.cli.flags import with_flags
 from stocktree.interfaces.cli.output import check_outputs, end_batch, show, show_rows
+from stocktree.interfaces.cli.sources import as_source
 from stocktree.model.network import timeline_of
 
 
@@ -18,7 +19,7 @@ from stocktree.model.network import timeline_of
 def ration(
     reading: dict[str, Any],
     plan: Annotated[Path, Argument(metavar="PLAN", help="A plan from `solve --save`, or the folder of a batch.")],
-    stock: Annotated[Path, Option(metavar="FILE", help="Each node's on_hand and in_transit, after today's arrivals.")],
+    stock: Annotated[str, Option(metavar="FILE", help="Each node's on_hand and in_transit, after today's arrivals.")],
     period: Annotated[
         str, Option("--period", "--today", metavar="N|DATE|today", help="The period of the plan that today is.")
     ] = "1",
@@ -30,7 +31,8 @@ def ration(
     as_json: o.AsJson = False,
 ) -> None:
     """Decide today's shipments from the stock that is there."""
-    check_outputs([plan, stock], [out])
+    source = as_source("--stock", stock)
+    check_outputs([plan, source], [out])
     options = reading["options"]
     if period == "today":
         from stocktree.io.calendars.today import current_date
@@ -40,7 +42,7 @@ def ration(
     if plan.is_dir():
         from stocktree.workflows.batch.shipments import ration_folder
 
-        _show_shipments(ration_folder(plan, stock, item, period, settings, options), out, as_json)
+        _show_shipments(ration_folder(plan, source, item, period, settings, options), out, as_json)
         return
     saved = st.Plan.load(plan)
     if not isinstance(saved, st.Plan):
@@ -48,9 +50,9 @@ def ration(
             "this is a catalogue's plan. Give it to a Rationer in Python, or use `stocktree orders --lanes`."
         )
     today = timeline_of(saved.network).day_of(period)
-    state = st.read_stock(stock, saved.network, item=item, today=today, options=options)
+    state = st.read_stock(source, saved.network, item=item, today=today, options=options)
     rationer = st.Rationer(saved, **settings)
-    with located(str(stock)):
+    with located(str(source)):
         decision = rationer.decide(period=period, **state)
     if out:
         st.write_table(decision.to_frame(), out)

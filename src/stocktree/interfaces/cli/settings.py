@@ -6,8 +6,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from stocktree._support.answers import answer
+from stocktree._support.answers import answer, toml_value
 from stocktree.errors import InputError, located, suggestion
+from stocktree.interfaces.cli.sources import database_table, holds_table, with_file_moved
 from stocktree.io.tables.decoding import decode, read_bytes
 from stocktree.io.tables.rules import checked_rules
 
@@ -64,7 +65,7 @@ def as_pairs(mapping: Mapping[str, Any]) -> list[str]:
 
 
 def is_path(flag: Flag, text: str) -> bool:
-    """Return whether a flag's value is a path, which a settings file gives relative to its own folder."""
+    """Return whether a flag's value may hold a path, which a settings file gives relative to its own folder."""
     is_profile = flag.name == "profile" and text.lower().endswith(".toml")
     return is_profile or ((flag.metavar or "").startswith(_PATHS) and text != "auto")
 
@@ -102,9 +103,23 @@ def _as_typed(path: Path, key: str, value: Any, flag: Flag) -> Any:
         value = as_pairs(value)
     is_switch = getattr(flag, "is_flag", False)
     values = value if isinstance(value, list) and flag.multiple else [value]
+    if holds_table(flag.metavar):
+        with located(f"{path}: {key}"):
+            values = [_as_database_flag(each) if isinstance(each, dict) else each for each in values]
     if any(isinstance(each, list | dict) or isinstance(each, bool) != is_switch for each in values):
-        raise InputError(f"{path}: {key} is {value!r}. Give {'true or false' if is_switch else 'one value'}.")
+        # A list or a table may hold a database's password.
+        shown = "a list" if isinstance(value, list) else "a table" if isinstance(value, dict) else repr(value)
+        raise InputError(f"{path}: {key} is {shown}. Give {'true or false' if is_switch else 'one value'}.")
     if is_switch:
         return value
-    texts = [str(path.parent / str(each)) if is_path(flag, str(each)) else str(each) for each in values]
+    texts = [
+        with_file_moved(text, lambda file: str(path.parent / file)) if is_path(flag, text) else text
+        for text in map(str, values)
+    ]
     return texts if flag.multiple else texts[0]
+
+
+def _as_database_flag(entries: dict[str, Any]) -> str:
+    """Return a database's table or query as the text of a flag. Raise an `InputError` if the entries do not fit."""
+    database_table(entries)
+    return toml_value(entries)

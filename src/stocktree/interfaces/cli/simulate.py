@@ -1,6 +1,5 @@
 """The command `stocktree simulate`, which estimates a plan's cost and service."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
@@ -10,6 +9,7 @@ from stocktree.errors import InputError
 from stocktree.interfaces.cli import options as o
 from stocktree.interfaces.cli.flags import with_flags
 from stocktree.interfaces.cli.output import progress_bar, show
+from stocktree.interfaces.cli.sources import as_source
 from stocktree.workflows.settings import HistorySettings
 
 
@@ -17,8 +17,8 @@ from stocktree.workflows.settings import HistorySettings
 def simulate(
     reading: dict[str, Any],
     plan: o.PlanFile,
-    replay: Annotated[Path | None, Option(metavar="FILE", help="Run over this history, not random demand.")] = None,
-    levels: Annotated[Path | None, Option(metavar="FILE", help="Price these levels, echelon or local.")] = None,
+    replay: Annotated[str | None, Option(metavar="FILE", help="Run over this history, not random demand.")] = None,
+    levels: Annotated[str | None, Option(metavar="FILE", help="Price these levels, echelon or local.")] = None,
     rule: Annotated[
         str, Option(metavar="marginal|proportional|priority", help="How short stock is shared.")
     ] = "marginal",
@@ -32,6 +32,7 @@ def simulate(
         raise InputError(
             "--item, --period, --since and --missing apply to a history, but there is none. Give --replay."
         )
+    history = replay and as_source("--replay", replay)
     saved = st.Plan.load(plan)
     common: dict[str, Any] = {"seed": seed, "rule": rule, "priority": priority or None}
     result: object
@@ -41,9 +42,9 @@ def simulate(
         elif not isinstance(saved, st.Plan):
             raise InputError("a catalogue's plan is simulated on random demand only. Drop --replay and --levels.")
         elif levels:
-            demand = st.read_history(replay, saved.network, **reading) if replay else None
-            common |= st.read_levels(levels, saved.network, options=reading["options"])
+            demand = st.read_history(history, saved.network, **reading) if history else None
+            common |= st.read_levels(as_source("--levels", levels), saved.network, options=reading["options"])
             result = st.price_levels(saved, **common, demand=demand, replications=replications, progress=progress)
-        elif replay:
-            result = st.replay(saved, st.read_history(replay, saved.network, **reading), **common)
+        elif history:
+            result = st.replay(saved, st.read_history(history, saved.network, **reading), **common)
     show(result, as_json)

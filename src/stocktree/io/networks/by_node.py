@@ -21,7 +21,7 @@ def read_levels(source: Source, network: Network, *, options: ReadOptions = DEFA
     """Read your own order-up-to levels from a table, in the form that `price_levels` takes.
 
     Args:
-        source: A file or DataFrame with the column `name`, and either `order_up_to` or `local_level`. It may also
+        source: A table with the column `name`, and either `order_up_to` or `local_level`. It may also
             have `period`, and a `reorder_point` for the root.
         network: The network that the levels are for. Each of its nodes needs a row.
         options: How to read whatever is ambiguous in the file.

@@ -91,7 +91,7 @@ def read_history(
     """Read the sales at a network's nodes, in order, for `replay`.
 
     Args:
-        source: A file or DataFrame of location, period and quantity, long or wide.
+        source: A table of location, period and quantity, long or wide.
         network: Gives the names of the locations, and perhaps the period, the start and the item.
         item: Which item, if there are several.
         missing: A period without a figure has no demand ("zero"), or the location's mean ("fill").

@@ -34,7 +34,7 @@ def read_stock(
     """Read today's stock, for `Rationer.decide`.
 
     Args:
-        source: A file or DataFrame with `name`, `on_hand` and `in_transit`. It may also have `item`, `lot`,
+        source: A table with `name`, `on_hand` and `in_transit`. It may also have `item`, `lot`,
             `status`, `expiry`, `backorders`, `reserved`, `on_order`, a `due` date, and limits such as `pack_size`.
         network: Every node of it needs a row.
         item: Which item, if there are several. By default the network's.

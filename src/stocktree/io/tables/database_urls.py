@@ -18,11 +18,11 @@ _PASSWORDS = [
     re.compile(pattern, re.IGNORECASE)
     for pattern in (
         # After the user's name, up to the last @. A path has one slash in place of two, and a typo may have no colon.
-        r"(\w(?::/{1,2}|//)(?!/)[^:/\[]{0,200}:)(?s:(.+))(?=@)",
-        r"(\w://[^:/\s@\[]*:)(?!\d+\b(?!\S*@)|\S*@)(\S+)",  # The host is missing.
+        r"(\w(?::/+|//)(?![A-Z]:[/\\])[^:/\[]{0,200}:)(?s:(.+))(?=@)",
+        r"(\w://[^:/\s@\[]*:)(?!\d+(?:[/?]|[.,:;)\"']*(?:\s|$))|\$\{\w+\}|\S*@)(\S+)",  # The host is missing.
         r"((?:^|(?<=[\s\"'(=]))[\w.+-]+:)(?![/\\])([^\s]+)(?=@)",  # The scheme is missing.
         rf"(^[\w+]+://\S*?{_SECRET_KEY}(?:=|%3D))(?!\*\*\*|\$\{{\w+\}}(?:&|$))(.+)",  # The whole text is a URL.
-        rf"({_SECRET_KEY} ?(?:=|%3D) ?)(\$\{{\w+\}}(?=[&\"']|$)|'[^']*'|\"[^\"]*\"|\{{[^}}]*\}}|\S+)",
+        rf"((?<![/\\]){_SECRET_KEY} ?(?:=|%3D) ?)(\$\{{\w+\}}(?=[&\"']|$)|'[^']*'|\"[^\"]*\"|\{{[^}}]*\}}|\S+)",
     )
 ]
 _SQLITE_FILE = re.compile(r"(sqlite(?:\+\w+)?:///)(?!:memory:|file:|\$\{)([^?]+)(.*)")

@@ -1,12 +1,17 @@
-"""Decoding a text file, whatever encoding it was saved in."""
+"""Reading a file's bytes, unpacking gzip, and decoding a text in whatever encoding it was saved."""
 
 import codecs
+import gzip
+import io
 import re
+import zlib
 
 from stocktree._support.aliases import PathLike
 from stocktree._support.answers import BLANK, answer
 from stocktree._support.paths import as_path
+from stocktree._support.system import require_memory
 from stocktree.errors import InputError
+from stocktree.io.tables.database_urls import is_url, without_password
 from stocktree.notices import notify
 
 _MARKS = {
@@ -18,6 +23,9 @@ _MARKS = {
 }
 _CODE_PAGES = ("cp1252", "cp1250", "mac_roman", "cp850", "cp1251", "cp1253", "cp932", "gbk", "cp949", "big5")
 """The code pages to try, with the likeliest first, because a few names seldom tell them apart."""
+_GZIP = b"\x1f\x8b"
+_MOST_EXPANSION, _ALWAYS_UNPACKED = 200, 50_000_000
+"""Beyond so many bytes, a gzip file may expand at most so many times. Tables of sales expand 3 to 30 times."""
 
 
 def read_bytes(path: PathLike) -> bytes:
@@ -25,7 +33,34 @@ def read_bytes(path: PathLike) -> bytes:
     try:
         return as_path(path).read_bytes()
     except OSError as error:
+        if is_url(str(path)):
+            raise InputError(
+                f"{without_password(str(path))} is not a file. Give a path, or for a database give "
+                "DatabaseTable(url, table=...)."
+            ) from None
         raise InputError(f"{path} cannot be read ({error.strerror}). Check the path.") from None
+
+
+def read_unpacked(path: PathLike) -> bytes:
+    """Return the file's content, unpacked if it is gzipped. Raise InputError if it is damaged or expands hugely."""
+    content = read_bytes(path)
+    if not content.startswith(_GZIP):
+        return content
+    packed, unpacked = io.BytesIO(content), io.BytesIO()
+    try:
+        with gzip.GzipFile(fileobj=packed) as file:
+            while unpacked.write(file.read(1 << 22)):
+                if unpacked.tell() > max(_ALWAYS_UNPACKED, _MOST_EXPANSION * packed.tell()):
+                    raise InputError(
+                        f"{path} expands to more than {_MOST_EXPANSION} times its size, which is unlike a table. "
+                        "If it is one, unpack it and give that file."
+                    )
+                # Parsing a text takes about three times its size.
+                require_memory(3 * unpacked.tell(), f"{path}, as far as it is unpacked,", "Export fewer rows.")
+    except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+        cause = "is cut short" if isinstance(error, EOFError) else f"is damaged ({error})"
+        raise InputError(f"{path} is a gzip file that {cause}. Copy or export it again.") from None
+    return unpacked.getvalue()
 
 
 def decode(content: bytes, place: str, encoding: str | None = None) -> str:

@@ -1,4 +1,4 @@
-"""Loading a CSV file, a workbook's sheet or a DataFrame as a header and columns of cells."""
+"""Loading a file, a workbook's sheet, a DataFrame or a database's rows as a header and columns of cells."""
 
 import csv
 import datetime
@@ -6,25 +6,29 @@ import io
 import json
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
 from itertools import islice
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from stocktree._support.aliases import Array, PathLike
-from stocktree.errors import InputError, listing
+from stocktree._support.aliases import Array
+from stocktree.errors import InputError, listing, located
 from stocktree.io.tables.cells import as_text
+from stocktree.io.tables.columnar import is_parquet, is_polars, parquet_chunks, polars_chunks
+from stocktree.io.tables.database_rows import database_chunks
+from stocktree.io.tables.database_urls import parse_url, url_name
 from stocktree.io.tables.dates import DAY_ZERO, is_date
-from stocktree.io.tables.decoding import decode, read_bytes
+from stocktree.io.tables.decoding import decode, read_unpacked
 from stocktree.io.tables.headers import normal_form
 from stocktree.io.tables.measures import split_header
 from stocktree.io.tables.options import ReadOptions, as_lists
 from stocktree.io.tables.schema import TableSchema
+from stocktree.io.tables.sources import DatabaseTable
+from stocktree.io.tables.sources import Source as Source
 from stocktree.io.tables.workbook import Workbook, is_workbook
-
-Source: TypeAlias = PathLike | pd.DataFrame
 
 _HEAD_ROWS = 40
 _CHUNK_ROWS = 500_000
@@ -55,7 +59,7 @@ class Sheet(NamedTuple):
 
 
 def read_sheet(source: Source, schema: TableSchema, options: ReadOptions, names: Sequence[str] = ()) -> Sheet:
-    """Return the header and columns of a file or DataFrame, finding the sheet, delimiter and header row.
+    """Return the header and columns of a source, finding a file's sheet, delimiter and header row.
 
     The header row is the one that names the most fields of `schema`. The node names in `names` count as headers too.
     """
@@ -63,11 +67,24 @@ def read_sheet(source: Source, schema: TableSchema, options: ReadOptions, names:
     words |= {normal_form(title): title for titles in as_lists(options.columns).values() for title in titles}
     # Numeric node names also occur in rows of figures, so together they count as only one known header.
     words |= {normal_form(name): "0" if normal_form(name).isdecimal() else name for name in names[:1000]}
+    kind = schema.name.removesuffix(" table")
     if isinstance(source, pd.DataFrame):
-        return _from_frame(source, schema)
+        return _from_frame(source, f"the {kind} table")
+    if is_polars(source):
+        return _from_chunks(polars_chunks(source, f"the {kind} table"), f"the {kind} table")
+    if isinstance(source, DatabaseTable):
+        with located(f"the {schema.name}"):
+            url = parse_url(source.url)
+        place = f"{url_name(url)}, {f'table {source.table!r}' if source.table else f'the {kind} query'}"
+        return _from_chunks(database_chunks(source, url, place), place)
     if not isinstance(source, str | os.PathLike):
-        raise InputError(f"the {schema.name} is a {type(source).__name__}. Give a path or a pandas DataFrame.")
-    content = read_bytes(source)
+        raise InputError(
+            f"the {schema.name} is a {type(source).__name__}. "
+            "Give a path, a pandas or Polars DataFrame, or a DatabaseTable."
+        )
+    content = read_unpacked(source)
+    if is_parquet(content):
+        return _from_chunks(parquet_chunks(content, str(source)), str(source))
     if is_workbook(content):
         return _from_workbook(content, str(source), schema, words)
     return _from_text(content, str(source), options, words)
@@ -75,7 +92,7 @@ def read_sheet(source: Source, schema: TableSchema, options: ReadOptions, names:
 
 def has_sheet(source: Source, schema: TableSchema) -> bool:
     """Return whether the source is a workbook with several sheets, one of which has a name listed in `schema`."""
-    content = b"" if isinstance(source, pd.DataFrame) else read_bytes(source)
+    content = read_unpacked(source) if isinstance(source, str | os.PathLike) else b""
     names = Workbook(content, str(source)).sheet_names if is_workbook(content) else []
     return len(names) > 1 and any(normal_form(name) in schema.sheets for name in names)
 
@@ -86,11 +103,22 @@ def _column(cells: Any) -> Column:
         codes, labels = pd.factorize(cells)
     except TypeError:  # Some cell, such as a list, cannot be hashed.
         codes, labels = pd.factorize(np.array(list(map(_as_one_value, cells)), object))
+    if labels.dtype.kind == "O" and set(map(type, labels)) & {Decimal, bytes, memoryview}:
+        labels = np.fromiter(map(_plain_value, labels), object, len(labels))
+    elif labels.dtype.kind == "f" and labels.dtype.itemsize < 8:  # Widening would turn 0.95 into 0.949999988.
+        labels = np.asarray(labels, f"f{labels.dtype.itemsize}").astype(str).astype(float)
     is_long_code = labels.dtype.kind in "iu" and len(labels) and labels.max() > 2**53
     codes = np.where(codes < 0, len(labels), codes).astype(np.int32)  # Empty cells get the last label.
     if labels.dtype.kind in "fiu" and not is_long_code:
         return Column(codes, np.append(np.asarray(labels, float), np.nan))
     return Column(codes, np.append(np.asarray(labels, object), ""))
+
+
+def _plain_value(cell: object) -> object:
+    """Return a decimal as a float, or as an integer if it is a long code, and bytes as text. Other cells stay."""
+    if isinstance(cell, Decimal):
+        return int(cell) if cell.is_finite() and abs(cell) > 2**53 else float(cell)
+    return bytes(cell).decode(errors="backslashreplace") if isinstance(cell, bytes | memoryview) else cell
 
 
 def _as_one_value(cell: object) -> object:
@@ -103,7 +131,7 @@ def _as_one_value(cell: object) -> object:
         return f"<{type(cell).__name__}>"
 
 
-def _from_frame(frame: pd.DataFrame, schema: TableSchema) -> Sheet:
+def _from_frame(frame: pd.DataFrame, place: str) -> Sheet:
     """Return a DataFrame as a `Sheet`. An index that is named or is not of integers becomes the leading columns."""
     above: list[str] = []
     if frame.columns.nlevels > 1:
@@ -112,15 +140,25 @@ def _from_frame(frame: pd.DataFrame, schema: TableSchema) -> Sheet:
     if any(frame.index.names) or frame.index.dtype.kind != "i":
         frame = frame.reset_index(names=[name or "" for name in frame.index.names], allow_duplicates=True)
     above = [""] * (frame.shape[1] - len(above)) + above
-    columns = [_column(frame.iloc[:, place]) for place in range(frame.shape[1])]
-    return Sheet(
-        f"the {schema.name.removesuffix(' table')} table",
-        [as_text(title) for title in frame.columns],
-        columns,
-        1,
-        "",
-        above,
-    )
+    columns = [_column(frame.iloc[:, c]) for c in range(frame.shape[1])]
+    return Sheet(place, [as_text(title) for title in frame.columns], columns, 1, "", above)
+
+
+def _from_chunks(chunks: Iterable[pd.DataFrame], place: str) -> Sheet:
+    """Return one `Sheet` from consecutive frames. Each is encoded as it arrives, so that its cells can be freed."""
+    by_chunk = []
+    for chunk in chunks:
+        sheet = _from_frame(chunk, place)
+        by_chunk.append(list(map(_with_float_labels, sheet.columns)))
+    return sheet._replace(columns=list(map(_joined, zip(*by_chunk, strict=True))))
+
+
+def _with_float_labels(column: Column) -> Column:
+    """Return the column with an array of floats for labels, if they are all Python numbers and none is a long code."""
+    values = column.labels[:-1]
+    if values.dtype == object and set(map(type, values)) <= {int, float} and not any(abs(v) > 2**53 for v in values):
+        return Column(column.codes, np.append(values.astype(float), np.nan))
+    return column
 
 
 def _header_score(row: list[str], words: dict[str, str]) -> int:
@@ -285,16 +323,19 @@ def _parse(body: memoryview, delimiter: str, width: int, fractions: list[int]) -
             values = np.concatenate([chunk[c] for chunk in chunks])[1:]
             columns.append(Column(np.arange(len(values)), values))
         else:
-            columns.append(_joined([chunk[c].array for chunk in chunks]))
+            parts: list[Any] = [chunk[c].array for chunk in chunks]
+            # The code -1 is an empty cell.
+            codes, labels = _joined([Column(p.codes, np.append(np.asarray(p.categories, object), "")) for p in parts])
+            columns.append(Column(codes[1:], labels))
     return columns
 
 
-def _joined(parts: list[Any]) -> Column:
-    """Return one `Column` from its categorical chunks, without the padding row that `_parse` put first."""
-    chunk_labels = [
-        np.append(np.asarray(part.categories, object), "") for part in parts
-    ]  # The code -1 is an empty cell.
-    recoded, labels = pd.factorize(np.concatenate(chunk_labels))
+def _joined(parts: Sequence[Column]) -> Column:
+    """Return one `Column` from its consecutive chunks. Each chunk's last label is that of its empty cells."""
+    is_numeric = {part.labels.dtype == float for part in parts if len(part.labels) > 1} == {True}
+    blank = np.array([np.nan]) if is_numeric else np.array([""], object)
+    chunk_labels = [np.concatenate([part.labels[:-1].astype(blank.dtype), blank]) for part in parts]
+    recoded, labels = pd.factorize(np.concatenate(chunk_labels), use_na_sentinel=False)
     recodings = np.split(recoded.astype(np.int32), np.cumsum(list(map(len, chunk_labels)))[:-1])
     codes = np.concatenate([recoding[part.codes] for recoding, part in zip(recodings, parts, strict=True)])
-    return Column(codes[1:], np.asarray(labels, object))
+    return Column(codes, np.asarray(labels, blank.dtype))
