@@ -13,7 +13,19 @@ import typer
 
 import stocktree as st
 from stocktree.errors import InputError, InputWarning, SolverError
-from stocktree.interfaces.cli import batch, check, compare, example, orders, ration, simulate, solve, tradeoff
+from stocktree.interfaces.cli import (
+    batch,
+    check,
+    compare,
+    example,
+    orders,
+    ration,
+    serve,
+    simulate,
+    solve,
+    tradeoff,
+    users,
+)
 from stocktree.interfaces.cli.command import Command
 from stocktree.interfaces.cli.compile import compile_ahead
 from stocktree.interfaces.cli.output import collecting_notices, say
@@ -27,6 +39,7 @@ app = typer.Typer(
 )
 app.command(cls=Command)(orders.orders)
 app.command(cls=check.CheckCommand)(check.check)
+app.command(cls=serve.ServeCommand)(serve.serve)
 for command in (
     orders.backtest,
     tradeoff.tradeoff,
@@ -36,6 +49,7 @@ for command in (
     compare.compare,
     batch.batch,
     example.example,
+    users.user,
 ):
     app.command(cls=Command)(command)
 app.command("compile")(compile_ahead)

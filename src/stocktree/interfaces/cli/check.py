@@ -28,7 +28,7 @@ from stocktree.workflows.settings import OrdersSettings
 if TYPE_CHECKING:
     from stocktree.workflows.daily.inspection import Inspection
 
-_FOR_ONE_RUN = ("today", "item", "sold_out")
+_FOR_ONE_RUN = ("today", "item", "sold_out", "host", "port", "users", "allow_host")
 """The settings that are never saved, because they would be wrong tomorrow."""
 
 

@@ -2,7 +2,7 @@
 
 import inspect
 import tomllib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -115,14 +115,18 @@ def _column_rules(lines: list[str]) -> dict[str, dict[str, Any]]:
     return rules
 
 
-def with_flags(settings: type | None = None) -> Callable[[Callable[..., R]], Callable[..., R]]:
+def with_flags(
+    settings: type | None = None, optional: Collection[str] = ()
+) -> Callable[[Callable[..., R]], Callable[..., R]]:
     """Give a command the reading flags, and a flag for each setting of a settings class.
 
     The command's first parameter receives the settings that were given, with `options`, as a dictionary of keyword
-    arguments. Its other parameters are ordinary Typer flags.
+    arguments. Its other parameters are ordinary Typer flags. The `optional` settings may be left out, although their
+    class requires them.
     """
     declared = {name: each for name, each in declarations(settings).items() if each.has_flag} if settings else {}
     flags = [_flag(inspect.signature(settings).parameters[name], declared[name]) for name in declared if settings]
+    flags = [flag.replace(default=None) if flag.name in optional else flag for flag in flags]
     reading = dict(inspect.signature(_read_options).parameters)
     if not (settings and issubclass(settings, InputSettings)):  # The command reads no forecast.
         del reading["interval"]

@@ -44,7 +44,7 @@ def read_settings(path: Path, command: str, flags: Mapping[str, Mapping[str, Fla
     shared = _checked(path, stated, {key: flag for each in flags.values() for key, flag in each.items()})
     by_command = {name: _checked(path, section, flags[name]) for name, section in sections.items()}
     given = {key: value for key, value in shared.items() if command == "orders" or key not in _OF_ORDERS}
-    if command in ("check", "tradeoff"):  # They read what `orders` reads.
+    if command in ("check", "serve", "tradeoff"):  # They read what `orders` reads.
         given |= {key: value for key, value in by_command.get("orders", {}).items() if key not in _OF_ORDERS}
     settings: dict[str, Any] = {}
     for key, value in (given | by_command.get(command, {})).items():

@@ -122,14 +122,14 @@ def database_errors(url: "sa.URL", place: str | None = None) -> Iterator[None]:
     try:
         yield
     except (sa.exc.SQLAlchemyError, ImportError) as error:
-        failure = InputError(f"{place or url_name(url)}: {_explanation(error, url)}")
+        failure = InputError(f"{place or url_name(url)}: {explanation(error, url)}")
         try:
             raise failure from None
         finally:
             failure.__context__ = None  # Some loggers follow even a suppressed chain.
 
 
-def _explanation(error: Exception, url: "sa.URL") -> str:
+def explanation(error: Exception, url: "sa.URL") -> str:
     """Return the cause of a database's failure and its remedy, with none of the URL's secrets."""
     import sqlalchemy as sa
 

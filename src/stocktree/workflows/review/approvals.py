@@ -13,7 +13,7 @@ from stocktree.workflows.review.current import CurrentRun
 from stocktree.workflows.review.drafts import Drafts, content_of
 from stocktree.workflows.review.errors import Conflict
 from stocktree.workflows.review.limits import warnings_about
-from stocktree.workflows.review.queries import approval_row, since_then
+from stocktree.workflows.review.queries import approval_row, order_by_id, since_then
 
 
 def approve(connection: sa.Connection, run: CurrentRun, author: str, order_id: int, revision: int, reason: str) -> int:
@@ -23,9 +23,7 @@ def approve(connection: sa.Connection, run: CurrentRun, author: str, order_id: i
     """
     if known := connection.scalar(sa.select(t.approvals.c.id).filter_by(order_id=order_id, based_on=revision)):
         return int(known)
-    order = connection.execute(t.orders.select().filter_by(id=order_id, run_id=run.id)).mappings().first()
-    if order is None:
-        raise Conflict("the order is not part of the current plan, which may have been run again. Check the new order.")
+    order = order_by_id(connection, run, order_id)
     if order["revision"] != revision:
         raise Conflict(f"{since_then(connection, order['revision'])} Nothing was approved. Check the order again.")
     if not order["lines"]:

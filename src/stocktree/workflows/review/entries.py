@@ -26,17 +26,22 @@ class StoredItem(NamedTuple):
     concerns: list[Row]
 
 
+def stored_name(catalogue: StockedCatalogue, name: str | None) -> str:
+    """Return an item's name in the database, which is "" if the sales name no items."""
+    return name if name and catalogue.history.items else ""
+
+
 def stored_item(catalogue: StockedCatalogue, name: str | None, outcome: Outcome) -> StoredItem:
     """Return the rows for an item's outcome, whose value is an `ItemResult` unless the item has failed."""
     result: ItemResult | None = outcome.value
-    planned_as = name and catalogue.assortment.succession.planned_as(name)
+    key, planned_as = stored_name(catalogue, name), name and catalogue.assortment.succession.planned_as(name)
     description = catalogue.entry(name).description if result else ""
-    labels = {"item": name or "", "description": description}
+    labels = {"item": key, "description": description}
     lines = [labels | line for line in _lines(catalogue, name, result)] if result else []
-    concerns = [{"item": name or ""} | concern for concern in _concerns(outcome)]
+    concerns = [{"item": key} | concern for concern in _concerns(outcome)]
     vendors = {facts.vendor for facts in result.nodes.values()} if result else ()
     item = labels | {
-        "planned_as": planned_as or "",
+        "planned_as": stored_name(catalogue, planned_as),
         "search": " ".join([name or "", description, *sorted(vendors)]).casefold(),
         "at_risk": sum(each["value"] for each in concerns if each["measure"] == AT_RISK),
         "excess": sum(each["value"] for each in concerns if each["measure"] == EXCESS),

@@ -9,8 +9,9 @@ from stocktree.storage import tables as t
 from stocktree.workflows.daily.exceptions import FAILED
 from stocktree.workflows.review.current import CurrentRun
 from stocktree.workflows.review.entries import Row
-from stocktree.workflows.review.errors import NotFound
+from stocktree.workflows.review.errors import Conflict, NotFound
 
+_HAS_ENDED = t.runs.c.status.in_(["finished", "failed"])
 _cancelling = t.log.alias("cancelling")
 APPROVALS = (
     sa.select(t.approvals, t.log.c.time, t.log.c.author, t.log.c.reason)
@@ -46,6 +47,13 @@ def order_row(connection: sa.Connection, run: CurrentRun, kind: str, party: str)
     """Return the current plan's draft order of this kind and party."""
     query = t.orders.select().filter_by(run_id=run.id, kind=kind, party=party)
     return _only(connection, query, f"the current plan has no {kind} order for {party!r}. See the list of orders.")
+
+
+def order_by_id(connection: sa.Connection, run: CurrentRun, order_id: int) -> Row:
+    """Return a draft order, or raise Conflict if it is not in the current plan."""
+    if not (found := rows_of(connection, t.orders.select().filter_by(run_id=run.id, id=order_id))):
+        raise Conflict("the order is not part of the current plan, which may have been run again. Check the new order.")
+    return found[0]
 
 
 def approval_row(connection: sa.Connection, approval_id: int) -> Row:
@@ -104,8 +112,14 @@ def order_totals(connection: sa.Connection, run: CurrentRun) -> dict[tuple[str, 
 
 def last_ended_run(connection: sa.Connection) -> Row | None:
     """Return the id, the status and the notices of the latest run that has finished or failed, or None."""
-    query = sa.select(*t.runs.c["id", "status", "notices"]).where(t.runs.c.status.in_(["finished", "failed"]))
+    query = sa.select(*t.runs.c["id", "status", "notices"]).where(_HAS_ENDED)
     return next(iter(rows_of(connection, query.order_by(t.runs.c.id.desc()).limit(1))), None)
+
+
+def last_error(connection: sa.Connection) -> str | None:
+    """Return the error of the latest run that has ended, or None if it has finished."""
+    summary = connection.scalar(sa.select(t.runs.c.summary).where(_HAS_ENDED).order_by(t.runs.c.id.desc()).limit(1))
+    return summary and summary.get("error")
 
 
 def curve_of(connection: sa.Connection, run: CurrentRun) -> Row | None:

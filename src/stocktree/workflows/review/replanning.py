@@ -23,7 +23,7 @@ from stocktree.workflows.daily.projection_tables import checked_periods
 from stocktree.workflows.daily.questions import open_questions
 from stocktree.workflows.daily.run import in_file_order
 from stocktree.workflows.review.drafts import lines_of_items
-from stocktree.workflows.review.entries import Row, StoredItem, stored_item
+from stocktree.workflows.review.entries import Row, StoredItem, stored_item, stored_name
 from stocktree.workflows.stages.stocked import StockedCatalogue, StockedItem
 
 T = TypeVar("T")
@@ -80,7 +80,7 @@ class Replanner:
 
         Loading a lane takes all items, so the quantities on lanes stay as the run left them, unless they are changed.
         """
-        name, loaded = family.name or None, _loaded(family)
+        name, loaded = self._name(family.name), _loaded(family)
 
         def plan(_: None) -> Any:
             named = name, self._stocked(connection, family)
@@ -92,7 +92,7 @@ class Replanner:
         marks = ", ".join(dict.fromkeys([*_shared_questions(family), *(each.code for each in questions)]))
         items = []
         for item, result in outcome.value.items():
-            if (before := family.details.get(item or "")) is None:
+            if (before := family.details.get(stored_name(self.catalogue, item))) is None:
                 continue
             reasons = {row["name"]: row.get("on_lane") for row in before.get("rows", ()) if row["name"] in loaded}
             rows = [row | {"question": marks, "on_lane": reasons.get(row["name"], "")} for row in result.rows]
@@ -107,7 +107,7 @@ class Replanner:
         try:
             return self.replanned(connection, family)
         except InputError as error:
-            return [stored_item(self.catalogue, item or None, Outcome(error=str(error))) for item in family.details]
+            return [stored_item(self.catalogue, self._name(item), Outcome(error=str(error))) for item in family.details]
 
     def prospects(self, connection: sa.Connection, family: Family) -> Prospects:
         """Return the projection of a family from its draft and approved orders. After today it ignores any lanes."""
@@ -123,6 +123,7 @@ class Replanner:
         trees: list[ProjectedTree] = _succeeded(outcome).value
         shared = set.intersection(*(set(tree.columns) for tree in trees))
         columns = {name: np.hstack([tree.columns[name] for tree in trees]) for name in shared}
+        columns["stockout_probability"] = np.hstack([next(iter(tree.stockout_probability.values())) for tree in trees])
         return _keep(self._prospects, key, Prospects([name for tree in trees for name in tree.names], columns))
 
     def rationers(self, connection: sa.Connection, family: Family) -> list[Rationer[Any]]:
@@ -134,9 +135,14 @@ class Replanner:
 
     def _stocked(self, connection: sa.Connection, family: Family) -> StockedItem:
         """Return the item with its stock, and with the changes and approved orders that the database has now."""
-        records = read_records(connection, self.catalogue.today, list(family.details))
+        assert self.catalogue.today.day
+        records = read_records(connection, self.catalogue.today.day, list(family.details))
         with self._lock:
-            return self.catalogue.with_records(records).stocked_item(family.name or None)
+            return self.catalogue.with_records(records).stocked_item(self._name(family.name))
+
+    def _name(self, stored: str) -> str | None:
+        """Return the catalogue's name for an item's name in the database."""
+        return stored or self.catalogue.names[0]
 
 
 def _succeeded(outcome: Outcome) -> Outcome:

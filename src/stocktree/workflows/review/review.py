@@ -1,5 +1,6 @@
 """`Review`, through which the web app and the HTTP API act on the stored plan. Each action is one transaction."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -15,6 +16,9 @@ from stocktree.workflows.review.lists import View, item_list
 from stocktree.workflows.review.queries import item_row, last_ended_run
 from stocktree.workflows.review.replanning import family_of
 from stocktree.workflows.review.runs import Arguments, Runner
+
+_STOPPING_WAIT = 5
+"""The seconds for which closing waits for a run to notice. One that is cut off does no harm."""
 
 
 class Review:
@@ -65,11 +69,17 @@ class Review:
                 line = notice["answers"][answer]
             except IndexError:
                 raise InputError("that is not one of the answers. Choose one from the list.") from None
-            if len(numbers) != len(blanks := blanks_of(line)) or not all(number > 0 for number in numbers):
+            if len(numbers) != len(blanks := blanks_of(line)) or not all(0 < number < math.inf for number in numbers):
                 raise InputError(f"the answer needs a number above 0 for {' and '.join(blanks) or 'nothing'}.")
             self._save_answer(line := filled_in(line, numbers))
             add_to_log(connection, author, "answer", f"Answered: {meaning_of(line)}", notice["message"])
         self.runner.run(author, "A question was answered.", even_if_running=True)
+
+    def close(self) -> None:
+        """End the work in the background, and close the database."""
+        self.runner.background.stop()
+        self.runner.background.wait(_STOPPING_WAIT)
+        self.database.close()
 
     def rationers(self, item: str | None) -> list[Rationer[Any]]:
         """Return the rationer of today's plan for each of an item's trees."""
