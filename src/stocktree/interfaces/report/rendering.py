@@ -63,6 +63,8 @@ def drawing_of(chart: Chart, calendar: Calendar) -> Drawing:
         steps = [f"{point}V{height(0.0):.0f}" for point in line] if name == RECEIPTS else [" ".join(line + line[-1:])]
         paths.append((name, _COLOURS.get(name, _STOCK_COLOUR), "".join(f"M{step}" for step in steps if step)))
     band = f"M{' '.join(points(LOW) + points(HIGH)[::-1])}Z" if LOW in chart.lines else ""
-    ticks = [(height(value), quantity(value, 0 if high >= 10 else 1)) for value in (0.0, float(high))]
+    # A value too close to zero would be written over it.
+    marked = [0.0, *(float(value) for value in (high, low) if abs(value) > (high - low) / 10)]
+    ticks = [(height(value), quantity(value, 0 if high - low >= 10 else 1)) for value in marked]
     first, last = (str(calendar.date(t) or calendar.name(t)) for t in (chart.first, chart.first + count - 1))
     return Drawing(paths, ticks, first, last, band)

@@ -57,9 +57,9 @@ class TreeNode(NamedTuple):
         return ", ".join(text.format(quantity(each)) for text, each in amounts.items() if each) or "Nothing today"
 
     @property
-    def reasons(self) -> list[str]:
-        """The sentences that explain the node's quantity."""
-        return explanation(self.row, is_supplier=bool(self.below))
+    def names(self) -> list[str]:
+        """The names of the node and of all below it."""
+        return [self.row["name"], *(name for each in self.below for name in each.names)]
 
 
 @router.get("/item")
@@ -92,12 +92,13 @@ def item_page(
             "typed": {},
         }
         if chosen:
+            content["reasons"] = explanation(chosen.row, str(run.calendar.length), is_supplier=bool(chosen.below))
             prospects, content["no_projection"] = None, ""
             try:
                 prospects = review.runner.replanner(run.id).prospects(connection, family)
             except InputError as error:
                 content["no_projection"] = str(error)
-            content["charts"] = _charts(run, family.details[family.name], prospects, chosen.row["name"])
+            content["charts"] = _charts(run, family.details[family.name], prospects, chosen)
             content["periods"] = prospects and _periods(run, prospects, chosen.row["name"])
     title = ": ".join(filter(None, [name or "The item", found["description"]]))
     return render(request, "item", title, run, status, **content | more)
@@ -124,17 +125,22 @@ def _usual_last_day(run: CurrentRun) -> datetime.date:
 
 
 def _charts(
-    run: CurrentRun, details: Mapping[str, Any], prospects: Prospects | None, node: str
+    run: CurrentRun, details: Mapping[str, Any], prospects: Prospects | None, node: TreeNode
 ) -> list[tuple[str, Drawing]]:
-    """Return the captions and drawings of the sales with the forecast, and of the node's projected stock."""
+    """Return the captions and drawings of a node's sales with their forecast, and of its projected stock."""
     lines = {name: np.array(line) for name, line in details["chart"].items()}
     if prospects is None:
         return [("All stores", drawing_of(Chart(details["first_period"], lines), run.calendar))]
-    forecast = np.concatenate([np.full(len(lines["Sales"]), np.nan), prospects.columns["forecast"].sum(axis=1)])
-    demand = Chart(details["first_period"], {"Sales": lines["Sales"], "Forecast": forecast})
-    j = prospects.names.index(node)
-    stock = Chart(run.calendar.size, {name: prospects.columns[key][:, j] for key, name in _STOCK_LINES.items()})
-    charts = {f"Units a {run.calendar.length}, at all stores": demand, f"Projected stock at {node}": stock}
+    past, name = len(lines["Sales"]), node.row["name"]
+    sold = np.nansum(prospects.sales.among(node.names).values[-past:], axis=1)
+    coming = prospects.columns["forecast"][:, np.isin(prospects.names, node.names)].sum(axis=1)
+    demand = Chart(
+        details["first_period"], {"Sales": sold, "Forecast": np.concatenate([np.full(past, np.nan), coming])}
+    )
+    j = prospects.names.index(name)
+    stock = Chart(run.calendar.size, {line: prospects.columns[key][:, j] for key, line in _STOCK_LINES.items()})
+    where = f"the stores below {name}" if node.below else name
+    charts = {f"Units sold in a {run.calendar.length} at {where}": demand, f"Projected stock at {name}": stock}
     return [(caption, drawing_of(chart, run.calendar)) for caption, chart in charts.items()]
 
 

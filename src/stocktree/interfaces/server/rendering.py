@@ -66,4 +66,5 @@ def error_page(request: Request, status: int, message: str) -> HTMLResponse:
     path = came_from.path.strip("/\\")  # A second slash would name another site.
     back = f"/{path}?{came_from.query}" if request.method == "POST" and came_from.path else ""
     title = _ERROR_TITLES.get(status, "Something has gone wrong")
-    return render(request, "error", title, None, status, problem=message, back=back, reloads=request.method == "GET")
+    problem = "There is no such page." if message == "Not Found" else message
+    return render(request, "error", title, None, status, problem=problem, back=back, reloads=request.method == "GET")

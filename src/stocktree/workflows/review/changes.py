@@ -49,7 +49,7 @@ class Editor:
         self._require_unfrozen(family, row)
         change_id = self._log("change", f"Set {describe(row)}.", request.reason, request.item)
         row |= self._for_family(request, family)
-        effect = self._applied(family, change_id, t.changes.insert().values(id=change_id, **row))
+        effect = self._applied(family, request.node, change_id, t.changes.insert().values(id=change_id, **row))
         self._connection.execute(t.changes.update().filter_by(id=change_id).values(effect=effect))
         return change_id
 
@@ -93,7 +93,7 @@ class Editor:
         return {"item": family.name, "node": request.node, "first_day": first, "last_day": last, **figures}
 
     def _for_family(self, request: ChangeRequest, family: Family) -> Row:
-        """Return a quantity as an override states it: for the whole day, and with the items that are planned with it."""
+        """Return a quantity as an override states it, which is for the whole day and for the whole family."""
         if request.kind != "quantity":
             return {}
         others = lines_of_items(self._connection, self._run.id, family.details.keys() - {request.item})
@@ -127,14 +127,14 @@ class Editor:
         """Add an entry about an item to the log, and return its id."""
         return add_to_log(self._connection, self._author, action, summary, reason.strip(), item=item)
 
-    def _applied(self, family: Family, revision: int, statement: sa.Executable) -> list[Row]:
+    def _applied(self, family: Family, node: str, revision: int, statement: sa.Executable) -> list[Row]:
         """Execute the statement, plan the family again, and return each figure's values before and after."""
-        before = dict(self._figures(family))
+        before = dict(self._figures(family, node))
         self._connection.execute(statement)
         Drafts(self._connection, self._run.id, revision).replace_items(
             self._replanner.replanned(self._connection, family)
         )
-        after = dict(self._figures(family_of(self._connection, self._run.id, family.name)))
+        after = dict(self._figures(family_of(self._connection, self._run.id, family.name), node))
         rows = [
             {"measure": measure, "label": label, "before": before.get(key, 0.0), "after": after.get(key, 0.0)}
             for key in before | after
@@ -142,8 +142,8 @@ class Editor:
         ]
         return [row for row in rows if row["before"] != row["after"] or row["measure"] not in ("quantity", "trucks")]
 
-    def _figures(self, family: Family) -> Iterator[tuple[tuple[str, str], float]]:
-        """Yield the kind, the label and the value of each figure by which a change is judged."""
+    def _figures(self, family: Family, node: str) -> Iterator[tuple[tuple[str, str], float]]:
+        """Yield the kind, the label and the value of each figure by which a change at a node is judged."""
         lines = lines_of_items(self._connection, self._run.id, family.details)
         for line in lines:
             whose = f" of {line['item']}" if len(family.details) > 1 else ""
@@ -151,7 +151,9 @@ class Editor:
             yield ("quantity", f"{line['kind'].capitalize()}{whose}{source} to {line['node']}"), line["quantity"]
         prospects = self._replanner.prospects(self._connection, family)
         figures, span = prospects.figures(), f"{prospects.periods} {self._run.calendar.length}s"
-        yield ("fill_rate", f"Fill rate over {span}"), round(figures["fill_rate"], 4)
+        yield ("fill_rate", f"Fill rate over {span}"), round(figures["fill_rate"], 3)
+        if node in (stores := family.details[family.name]["stores"]) and len(stores) > 1:
+            yield ("fill_rate", f"Fill rate at {node} alone"), round(prospects.figures(node)["fill_rate"], 3)
         yield ("shortage", f"Expected shortage over {span}"), round(figures["shortage"], 1)
         yield ("stock", f"Mean stock over {span}"), round(figures["stock"], 1)
         bought = sum(line["value"] for line in lines if line["purchase"])

@@ -120,7 +120,7 @@ def _lines(catalogue: StockedCatalogue, name: str | None, result: ItemResult) ->
 
 
 def _purchase(bought: Mapping[str, Any], name: str | None) -> Row:
-    """Return the columns of a line that come from the vendor's terms. A part of an assembly is described by its name."""
+    """Return the columns of a line that come from the vendor's terms. A part is described by its name."""
     kept = {key: value for key, value in bought.items() if key not in ("load", "question", *LANE_COLUMNS)}
     due_date = datetime.date.fromisoformat(bought["due_date"])
     part = {"description": bought["item"]} if bought["item"] != (name or "") else {}

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from stocktree._support.text import quantity
+from stocktree._support.text import counted, quantity
 from stocktree.workflows.review.entries import Row
 
 _ON_LANE = {
@@ -21,11 +21,11 @@ _LIMITS = {
 }
 
 
-def explanation(row: Row, *, is_supplier: bool) -> list[str]:
-    """Return the sentences that lead from a stored row's forecast to its quantity."""
+def explanation(row: Row, period: str, *, is_supplier: bool) -> list[str]:
+    """Return the sentences that lead from a stored row's forecast to its quantity. `period` is "day" or such."""
     if row["limited_by"].startswith("replaced by"):
         return [f"The item is {row['limited_by']}, which is bought instead."]
-    return [*_need(row, is_supplier), *_request(row), *_limits(row), *_outlook(row)]
+    return [*_need(row, is_supplier), *_request(row), *_limits(row), *_outlook(row, period)]
 
 
 def _units(value: float) -> str:
@@ -46,7 +46,7 @@ def _need(row: Row, is_supplier: bool) -> Iterator[str]:
     if row["level_note"]:
         yield f"Note on the level: {row['level_note']}."
     where = "at these places" if is_supplier else "here"
-    yield f"{quantity(row['position'])} are on hand or on their way {where}."
+    yield f"The stock {where}, with what is on its way, is {quantity(row['position'])}."
     if row["ordered_today"]:
         yield f"That includes {quantity(row['ordered_today'])} that were ordered today."
 
@@ -65,15 +65,15 @@ def _request(row: Row) -> Iterator[str]:
     elif math.isclose(asked, lacking):
         yield f"So {quantity(asked)} are needed."
     else:
-        packs = f"packs of {quantity(row['pack_size'])} and the other " if row["pack_size"] else "the "
-        yield f"That is {quantity(max(lacking, 0))} below the level. With {packs}rules of the plan, the request is {quantity(asked)}."
+        packs = f"In packs of {quantity(row['pack_size'])}" if row["pack_size"] else "Under the ordering rules"
+        yield f"That is {quantity(max(lacking, 0))} below the level. {packs}, the cheapest request is {quantity(asked)}."
 
 
 def _limits(row: Row) -> Iterator[str]:
     """Yield a sentence for each thing that makes the quantity differ from the request."""
     if row["override"]:
         reason = row["override"].removeprefix("quantity").removeprefix(": ")
-        yield "The quantity has been set by hand" + (f", because: {reason}" if reason else ".")
+        yield "The quantity has been set by hand" + (f": “{reason}”." if reason else ".")
     elif row["held_up_by"]:
         yield f"The part {row['held_up_by']} is lacking, so only {quantity(row['quantity'])} can be assembled."
     elif row["supplier_short"]:
@@ -89,12 +89,10 @@ def _limits(row: Row) -> Iterator[str]:
         yield f"An express order of {quantity(row['express'])} {row.get('express_reason') or 'comes on top'}."
 
 
-def _outlook(row: Row) -> Iterator[str]:
+def _outlook(row: Row, period: str) -> Iterator[str]:
     """Yield sentences on a shortage or waste that is still expected."""
     if first := row["runs_out_in"]:
-        when = (
-            "in this period" if first == 1 else "in the next period" if first == 2 else f"{first - 1} periods from now"
-        )
-        yield f"Even so, the stock is expected to run out {when}."
+        when = f"in {counted(first - 1, period)}" if first > 1 else "today" if period == "day" else f"this {period}"
+        yield f"The stock is expected to run out {when}."
     if row.get("waste", 0) >= 0.05:
         yield f"About {_units(row['waste'])} are expected to expire here."

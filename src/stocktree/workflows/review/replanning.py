@@ -12,13 +12,14 @@ from stocktree._support.parallel.jobs import Outcome, on_one_core, report_notice
 from stocktree.engine.rationing.rationer import Rationer
 from stocktree.engine.simulation.revisions import NextOrder
 from stocktree.errors import InputError
+from stocktree.io.sales.item_sales import Sales
 from stocktree.model.sharing import Sharing
 from stocktree.model.transfers import Transfer
 from stocktree.notices import quietly
 from stocktree.storage import tables as t
 from stocktree.storage.records import read_records
 from stocktree.workflows.daily.item_job import ItemJob, Loaded
-from stocktree.workflows.daily.projection import ProjectedTree, ProjectionJob, TodaysOrders
+from stocktree.workflows.daily.projection import ProjectionJob, TodaysOrders
 from stocktree.workflows.daily.projection_tables import checked_periods
 from stocktree.workflows.daily.questions import open_questions
 from stocktree.workflows.daily.run import in_file_order
@@ -48,20 +49,22 @@ def family_of(connection: sa.Connection, run_id: int, planned_as: str) -> Family
 
 
 class Prospects(NamedTuple):
-    """An item's projection. Each column of `Orders.projection` is an array by [period, node]."""
+    """An item's projection, and its past sales. Each column of `Orders.projection` is an array by [period, node]."""
 
     names: list[str]
     columns: dict[str, Array]
+    sales: Sales
 
     @property
     def periods(self) -> int:
         """The number of periods that are projected."""
         return len(self.columns["stock"])
 
-    def figures(self) -> dict[str, float]:
-        """Return the expected fill rate and shortage over all the periods, and the mean stock on hand."""
-        demand, short = (float(self.columns[name].sum()) for name in ("forecast", "expected_shortage"))
-        stock = float(self.columns["stock"].clip(min=0).sum(axis=1).mean())
+    def figures(self, node: str | None = None) -> dict[str, float]:
+        """Return the expected fill rate and shortage over all periods and the mean stock, at one node or in all."""
+        nodes = [j for j, name in enumerate(self.names) if node in (None, name)]
+        demand, short = (float(self.columns[name][:, nodes].sum()) for name in ("forecast", "expected_shortage"))
+        stock = float(self.columns["stock"][:, nodes].clip(min=0).sum(axis=1).mean())
         return {"fill_rate": max(1 - short / demand, 0.0) if demand else 1.0, "shortage": short, "stock": stock}
 
 
@@ -115,16 +118,22 @@ class Replanner:
         key = family.name, family.revision, tuple(line["id"] for line in lines)
         if (known := self._prospects.get(key)) is not None:
             return known
+        outcome = on_one_core(lambda _: self._projected(self._stocked(connection, family), family, lines), None)
+        prospects: Prospects = _succeeded(outcome).value
+        return _keep(self._prospects, key, prospects)
+
+    def _projected(self, stocked: StockedItem, family: Family, lines: Sequence[Row]) -> Prospects:
+        """Project an item as far as today's plan reaches, and for at least half as long as a usual projection."""
         details, job = family.details[family.name], self._job
         horizon = len(details["chart"]["Forecast"]) - len(details["chart"]["Sales"])
         periods = max(horizon, checked_periods(None, self.catalogue.calendar) // 2)
-        projection, todays = ProjectionJob(periods, job.effort, job.seed, Sharing(), job.today), _todays(details, lines)
-        outcome = on_one_core(lambda _: projection.trees_of((self._stocked(connection, family), todays)), None)
-        trees: list[ProjectedTree] = _succeeded(outcome).value
+        projection = ProjectionJob(periods, job.effort, job.seed, Sharing(), job.today)
+        trees = projection.on_lanes({None: projection.trees_of((stocked, _todays(details, lines)))}, 0.0)[None]
         shared = set.intersection(*(set(tree.columns) for tree in trees))
         columns = {name: np.hstack([tree.columns[name] for tree in trees]) for name in shared}
         columns["stockout_probability"] = np.hstack([next(iter(tree.stockout_probability.values())) for tree in trees])
-        return _keep(self._prospects, key, Prospects([name for tree in trees for name in tree.names], columns))
+        assert stocked.item.sales is not None
+        return Prospects([name for tree in trees for name in tree.names], columns, stocked.item.sales)
 
     def rationers(self, connection: sa.Connection, family: Family) -> list[Rationer[Any]]:
         """Return the rationer of today's plan for each of the family's trees."""
