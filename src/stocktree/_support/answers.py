@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 
 BLANK = "?"
 """The value in an answer that the user must replace, such as an exchange rate."""
+_BLANKS = re.compile(rf'("(?:[^"\\]|\\.)*"|[\w-]+) = {re.escape(json.dumps(BLANK))}')
 
 
 def answer(keys: str | Sequence[str], value: object, meaning: str = "") -> str:
@@ -15,7 +16,7 @@ def answer(keys: str | Sequence[str], value: object, meaning: str = "") -> str:
     """
     path = ".".join(map(_key, [keys] if isinstance(keys, str) else keys))
     comment = "".join(character if character.isprintable() else " " for character in meaning)
-    return f"{path} = {_value(value)}  # {comment}".removesuffix("  # ")
+    return f"{path} = {toml_value(value)}  # {comment}".removesuffix("  # ")
 
 
 def meaning_of(line: str) -> str:
@@ -23,15 +24,26 @@ def meaning_of(line: str) -> str:
     return re.sub(r'^(?:[^"#]|"(?:[^"\\]|\\.)*")*# ', "", line)
 
 
+def blanks_of(line: str) -> list[str]:
+    """Return the keys in an answer whose values the user must supply, as they are written there."""
+    return _BLANKS.findall(line)
+
+
+def filled_in(line: str, numbers: Sequence[float]) -> str:
+    """Return an answer with these numbers in place of its blanks."""
+    left = iter(numbers)
+    return _BLANKS.sub(lambda blank: f"{blank[1]} = {next(left):.12g}", line)
+
+
 def _key(name: str) -> str:
     """Return a TOML key, in quotes if it needs them."""
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _value(name)
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else toml_value(name)
 
 
-def _value(value: object) -> str:
+def toml_value(value: object) -> str:
     """Return a text, number, flag, list or mapping as a TOML value on one line."""
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{_key(key)} = {_value(each)}" for key, each in value.items()) + " }"
+        return "{ " + ", ".join(f"{_key(key)} = {toml_value(each)}" for key, each in value.items()) + " }"
     if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(_value, value)) + "]"
+        return "[" + ", ".join(map(toml_value, value)) + "]"
     return json.dumps(value, ensure_ascii=False, default=str).replace("\x7f", "\\u007f")

@@ -2,13 +2,14 @@
 
 import inspect
 import tomllib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 from typer import Option
 
 from stocktree.errors import InputError, choice
+from stocktree.interfaces.cli.sources import as_source, holds_table
 from stocktree.io.tables.headers import normal_form
 from stocktree.io.tables.options import ReadOptions
 from stocktree.io.tables.profiles import MEANINGS
@@ -114,14 +115,18 @@ def _column_rules(lines: list[str]) -> dict[str, dict[str, Any]]:
     return rules
 
 
-def with_flags(settings: type | None = None) -> Callable[[Callable[..., R]], Callable[..., R]]:
+def with_flags(
+    settings: type | None = None, optional: Collection[str] = ()
+) -> Callable[[Callable[..., R]], Callable[..., R]]:
     """Give a command the reading flags, and a flag for each setting of a settings class.
 
     The command's first parameter receives the settings that were given, with `options`, as a dictionary of keyword
-    arguments. Its other parameters are ordinary Typer flags.
+    arguments. Its other parameters are ordinary Typer flags. The `optional` settings may be left out, although their
+    class requires them.
     """
     declared = {name: each for name, each in declarations(settings).items() if each.has_flag} if settings else {}
     flags = [_flag(inspect.signature(settings).parameters[name], declared[name]) for name in declared if settings]
+    flags = [flag.replace(default=None) if flag.name in optional else flag for flag in flags]
     reading = dict(inspect.signature(_read_options).parameters)
     if not (settings and issubclass(settings, InputSettings)):  # The command reads no forecast.
         del reading["interval"]
@@ -136,6 +141,12 @@ def with_flags(settings: type | None = None) -> Callable[[Callable[..., R]], Cal
             given.pop("settings", None)  # `Command` has read that file already.
             options = _read_options(**{name: given.pop(name) for name in reading})
             arguments = {name: value for name in declared if (value := given.pop(name)) is not None}
+            for name in (name for name in arguments if holds_table(declared[name].metavar)):
+                flag, texts = "--" + name.replace("_", "-"), arguments[name]
+                is_list = declared[name].repeats
+                arguments[name] = [as_source(flag, text) for text in texts] if is_list else as_source(flag, texts)
+            if isinstance(given.get("network"), str):
+                given["network"] = as_source("the network", given["network"])
             return command(arguments | {"options": options}, **given)
 
         parameters = [*inspect.signature(command).parameters.values(), *flags][1:]
@@ -156,13 +167,13 @@ def _flag(parameter: inspect.Parameter, declaration: Declaration) -> inspect.Par
     return parameter.replace(annotation=Annotated[kind, option])
 
 
-def input_files(settings: type, arguments: Mapping[str, Any]) -> list[Path]:
-    """Return the files that a command's settings name, so that no output replaces one."""
-    paths: list[str] = []
+def input_files(settings: type, arguments: Mapping[str, Any]) -> list[Any]:
+    """Return the files and databases that a command's settings name, so that no output replaces one."""
+    paths: list[Any] = []
     for name, declaration in declarations(settings).items():
         if name in arguments and (declaration.metavar or "").startswith("FILE"):
             paths += arguments[name] if declaration.repeats else [arguments[name]]
-    return list(map(Path, paths))
+    return paths
 
 
 def _pairs(flag: str, given: list[str] | None, form: str) -> Iterable[tuple[str, str]]:
