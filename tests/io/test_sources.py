@@ -249,6 +249,11 @@ def test_a_file_that_is_cut_short_or_damaged_is_refused(form, tmp_path):
             cells(written(tmp_path / "bad", bad))
 
 
+def test_a_time_beyond_the_calendar_is_refused(tmp_path):
+    with pytest.raises(st.InputError, match="cannot be read as Parquet"):
+        cells(written(tmp_path / "far", as_parquet({"date": pa.array([0, 10**15], pa.timestamp("ms"))})))
+
+
 def test_a_gzip_file_that_expands_hugely_is_refused_early(tmp_path, monkeypatch):
     monkeypatch.setattr(decoding, "_ALWAYS_UNPACKED", 1_000_000)
     path = written(tmp_path / "huge.gz", gzip.compress(b"0,0\n" * 1_000_000) * 2500)  # That is 10 GB.

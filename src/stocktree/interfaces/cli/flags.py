@@ -9,7 +9,7 @@ from typing import Annotated, Any, TypeVar
 from typer import Option
 
 from stocktree.errors import InputError, choice
-from stocktree.interfaces.cli.sources import as_source, holds_table
+from stocktree.interfaces.cli.sources import as_source, files_of, holds_table
 from stocktree.io.tables.headers import normal_form
 from stocktree.io.tables.options import ReadOptions
 from stocktree.io.tables.profiles import MEANINGS
@@ -163,13 +163,13 @@ def _flag(parameter: inspect.Parameter, declaration: Declaration) -> inspect.Par
     return parameter.replace(annotation=Annotated[kind, option])
 
 
-def input_files(settings: type, arguments: Mapping[str, Any]) -> list[Any]:
-    """Return the files and databases that a command's settings name, so that no output replaces one."""
+def input_files(settings: type, arguments: Mapping[str, Any]) -> list[Path]:
+    """Return the files that a command's settings name, so that no output replaces one."""
     paths: list[Any] = []
     for name, declaration in declarations(settings).items():
         if name in arguments and (declaration.metavar or "").startswith("FILE"):
             paths += arguments[name] if declaration.repeats else [arguments[name]]
-    return paths
+    return files_of(paths)
 
 
 def _pairs(flag: str, given: list[str] | None, form: str) -> Iterable[tuple[str, str]]:

@@ -1,5 +1,6 @@
 """The text that names an input table in a flag: a path, or a database's URL and table or query as TOML."""
 
+import os
 import re
 import tomllib
 from collections.abc import Callable, Iterable, Mapping
@@ -22,7 +23,7 @@ def holds_table(metavar: str | None) -> bool:
 def as_source(name: str, text: str) -> str | DatabaseTable:
     """Return the `DatabaseTable` that a flag's text states, or else the text. Errors start with the flag's `name`."""
     with located(name):
-        if is_url(text) and not _is_inline_table(text) and not Path(text).exists():
+        if is_url(text) and not _is_inline_table(text) and not os.path.exists(text):
             raise InputError(f"a database needs a table or a query beside its URL. Give '{_FORM}'.")
         return database_table(_entries(text)) if _is_inline_table(text) else text
 

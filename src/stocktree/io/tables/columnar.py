@@ -24,6 +24,7 @@ def parquet_chunks(content: bytes, place: str) -> Iterator[pd.DataFrame]:
     """Yield a Parquet file's rows in at least one frame. Raise InputError if it is damaged or pyarrow is missing."""
     try:
         import pyarrow as pa  # type: ignore[import-untyped]
+        import pyarrow.compute as pc  # type: ignore[import-untyped]
         import pyarrow.parquet as pq  # type: ignore[import-untyped]
     except ImportError:
         raise InputError(
@@ -35,6 +36,8 @@ def parquet_chunks(content: bytes, place: str) -> Iterator[pd.DataFrame]:
         require_memory(_BYTES_PER_CELL * rows * file.metadata.num_columns, place, "Export fewer rows or columns.")
         for batch in file.iter_batches(_CHUNK_ROWS, use_threads=False) if rows else [file.read()]:
             batch.validate(full=True)
+            for times in (column for column in batch.columns if pa.types.is_timestamp(column.type)):
+                pc.min_max(times).as_py()  # This fails on a year beyond 9999, which pandas would let through.
             read += batch.num_rows
             yield batch.to_pandas(integer_object_nulls=True, use_threads=False)
         if read != rows:
