@@ -1,6 +1,7 @@
 """Reading the planners' changes and the approved lines that a run must allow for, and noting which were listed."""
 
 import datetime
+import sqlite3
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -115,6 +116,8 @@ def _connected(location: PathLike) -> Iterator[sa.Connection]:
         advice = "pip install 'stocktree[postgres]', and begin the URL with postgresql+psycopg://"
         advice = advice if text.startswith("postgres") else f"pip install {error.name}"
         raise InputError(f"the driver for the database {name} is missing. Run: {advice}") from None
+    except InputError:
+        raise
     except (sa.exc.ArgumentError, ValueError):
         raise InputError("the database's URL is not valid. Write it like postgresql+psycopg://host/name.") from None
     try:
@@ -140,8 +143,6 @@ def _sqlite_engine(url: sa.URL) -> sa.Engine:
         raise InputError(f"there is no database {path}. Check the name, or start `stocktree serve` to create it.")
 
     def connect() -> Any:
-        import sqlite3
-
         connection = sqlite3.connect(f"{path.as_uri()}?mode=rw", _WAIT, uri=True)
         try:
             connection.execute("PRAGMA schema_version")

@@ -85,7 +85,7 @@ class Erp:
         order.document, order.arrives = f"PO{self.documents}", order.due
         if order.node != "Depot":
             self.stock[order.item, "Depot"] -= order.quantity
-        elif self._happens(0.2):
+        elif order.number and self._happens(0.2):
             order.quantity = float(np.ceil(order.quantity / 12) * 12)
         elif self._happens(0.1):
             order.quantity /= 2

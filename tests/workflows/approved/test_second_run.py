@@ -26,7 +26,7 @@ CASES = {
 }
 
 
-def tables(network=(), items=(), stock=(30, 4, 6), **more):
+def tables(network=(), items=(), stock=(12, 4, 6), **more):
     held = [(item, *each) for item in ITEMS["item"] for each in zip(NETWORK.name, stock, strict=True)]
     return more | {
         "network": NETWORK.assign(**dict(network)),

@@ -119,7 +119,8 @@ class Exports:
                 new.append(NewRow(units, max(dates, default=None), is_sure))
         gain = self.stock[node] + self._units_below(node) - then["stock"] - then["below"]
         gain -= max(sum(gone.values()) - moved, 0.0)
-        shows_receipts = rose or not below or any(total(self.dues[name]) for name in below)
+        has_more = self.stock[node] > then["stock"] + sum(gone.values())
+        shows_receipts = has_more or not below or any(total(self.dues[name]) for name in below)
         return Difference(new, list(gone.values()), (gain + least, gain + most), shows_receipts)
 
     def _by_key(self, node: str) -> dict[str, list[Due]]:

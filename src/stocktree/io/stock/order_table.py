@@ -30,6 +30,7 @@ _VENDOR = re.compile(r"(vendor|supplier)( (name|no|id|code|number))?")
 _OF_NO_USE = re.compile(
     r"^(vendor|supplier|customer)( (name|no|id|code|number|item))?$"
     r"|price|cost|value|amount|currency|^packs$|^pack size$|^order date$|^question$|^express$"
+    r"|^(on lane|trucks|fill|truck saving|budget saving)$"
 )
 
 
@@ -50,6 +51,8 @@ class OrderTable:
         header = options.columns.get("on_order" if schema is OPEN_ORDERS else "customer_orders")
         options = replace(options, columns={**options.columns, "quantity": header}) if header else options
         self.rows = table = QuantityTable(source, schema, options, nodes, items)
+        if "item" in table.fields and not table.filled_in("item").any():  # Purchases are so if the sales name no item.
+            table.set_aside([table.fields.pop("item")], NOT_NEEDED)
         table.find_keys()
         settle_lines(table)
         self._is_closed = closed_orders(table)

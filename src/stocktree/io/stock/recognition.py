@@ -16,6 +16,8 @@ _ROUNDING = 0.25
 """The share of a line's quantity by which an ERP may have raised it, as to whole packs."""
 _ROUNDING_DOWN = 0.1
 """The share by which an ERP may have lowered a quantity without keeping its due date."""
+_CLOSE = 0.05
+"""The share of a line by which a sum may be off and still be taken as exact."""
 _NEAR = 3
 """The days by which the due date of a row with another quantity may differ from that of its line."""
 _MOST_SUMS = 4096
@@ -147,16 +149,25 @@ def _matched(
     most_open = float("inf") if has_come_early else new / (1 - _ROUNDING_DOWN)
     chosen = _summing_to(bounds, {line.id: line.quantity for line in waiting}, [e.quantity for e in ended], most_open)
     has_foreign_row = chosen == () and new > unsure and len(rows) == len(change.new) and not ended
-    if chosen and all(row.date for row in rows) and not has_come_early and not ended:
-        picked = [line for line in waiting if line.id in chosen]
-        is_near = any(abs((row.date - line.due_date).days) <= _NEAR for row in rows for line in picked if row.date)
-        is_exact = bounds[0] - 1e-6 <= sum(line.quantity for line in picked) <= bounds[1] + 1e-6
-        has_foreign_row = not (is_near or is_exact)
+    if chosen and not ended:
+        has_foreign_row = not _is_convincing([line for line in waiting if line.id in chosen], waiting, rows, bounds)
     # Stock that has risen may also be a late delivery or a recount, unless the line was to arrive at once.
     is_only_in_stock = not new and any(line.due_date > line.order_date for line in waiting)
     if chosen is None or has_foreign_row or (chosen and is_only_in_stock):
         return listed, doubtful | {line.id for line in waiting}
     return listed | set(chosen), doubtful
+
+
+def _is_convincing(
+    chosen: Sequence[ApprovedLine], waiting: Sequence[ApprovedLine], rows: Sequence[NewRow], bounds: Bounds
+) -> bool:
+    """Return whether the `chosen` lines explain the new rows better than somebody else's order would.
+
+    A sum that only roughly fits the `bounds` needs a single waiting line, and about that line's due date.
+    """
+    units, slack = sum(line.quantity for line in chosen), _CLOSE * min(line.quantity for line in chosen)
+    is_near = any(row.date is None or abs((row.date - chosen[0].due_date).days) <= _NEAR for row in rows)
+    return bounds[0] - slack <= units <= bounds[1] + slack or (len(waiting) == 1 and (is_near or not rows))
 
 
 _ROW_TESTS: tuple[Callable[[NewRow, ApprovedLine], bool], ...] = (
@@ -216,7 +227,13 @@ def _follow_source(
     received = exports.received_since(source, due, sum(line.quantity for line in shown if line.node == source))
     sold = exports.sold_since(oldest.last_seen(today), {source: 1.0})
     fall = stock - now[0] - sum(units.get(line.id, 0.0) for line in shown)
-    least, most = fall + received[0] - sold[1], fall + received[1] - sold[0]
+    # A line that was in doubt has an older snapshot, and may have left before this one.
+    earlier = sum(
+        units.get(line.id, 0.0)
+        for line in shown
+        if line.seen_on(today) < oldest.seen_on(today) and seen[line.id] != seen[oldest.id]
+    )
+    least, most = fall + received[0] - sold[1], fall + received[1] - sold[0] + earlier
     quantities = {line.id: units[line.id] for line in waiting}
     if most < (1 - _ROUNDING) * min(quantities.values()):
         return
