@@ -10,7 +10,11 @@ from stocktree.storage.database import Database, add_to_log, insert
 from stocktree.workflows.settings import OrdersSettings
 from stocktree.workflows.stages.matching import open_catalogue
 
-_UNUSED = dict(description="", value=0, has_question=False, is_changed=False, lane="", truck_weight=0, truck_volume=0)
+
+def blank_row(table):
+    """Return an empty text or a zero for each required column of a table that is not a key or a date."""
+    kinds = {column.name: column.type.python_type for column in table.c if not (column.nullable or column.primary_key)}
+    return {name: kind() for name, kind in kinds.items() if kind is not datetime.date}
 
 
 class Desk:
@@ -35,14 +39,29 @@ class Desk:
         with self.database.writing() as connection:
             for lines in orders:
                 self._orders += 1
-                order = dict(log_id=self._log, run_id=self._run, order_id=self._orders, based_on=0, order_date=today)
-                key = insert(connection, t.approvals, **order, kind="", party="", lines=0, units=0, value=0)
+                order = {
+                    "log_id": self._log,
+                    "run_id": self._run,
+                    "order_id": self._orders,
+                    "based_on": 0,
+                    "order_date": today,
+                }
+                key = insert(connection, t.approvals, **blank_row(t.approvals) | order)
                 rows = []
                 for item, node, source, kind, quantity, days in lines:
                     listed[item] = listed.get(item) or catalogue.listed_for(item)
-                    row = dict(approval_id=key, item=item, node=node, source=source, kind=kind, quantity=quantity)
+                    row = {
+                        "approval_id": key,
+                        "item": item,
+                        "node": node,
+                        "source": source,
+                        "kind": kind,
+                        "quantity": quantity,
+                    }
                     due = today + datetime.timedelta(days)
-                    rows.append(_UNUSED | row | {"due_date": due, "listed": listed[item](node, source)})
+                    rows.append(
+                        blank_row(t.approved_lines) | row | {"due_date": due, "listed": listed[item](node, source)}
+                    )
                 connection.execute(t.approved_lines.insert(), rows)
                 numbers.append(t.order_number(key))
         return numbers

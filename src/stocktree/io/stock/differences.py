@@ -1,8 +1,8 @@
 """Snapshots of what the exports list for an item, and what has been ordered between two snapshots.
 
 A snapshot is JSON. It holds the `day`, a checksum of the `export`, the node's `stock`, the units `below` it, its open
-orders as `due`, and the stock and the open orders of its `sources`. Open orders are added up by their order number after
-a "#", or else by their due date, or else under "".
+orders as `due`, and the stock and the open orders of its `sources`. Open orders are added up by their order number
+after a "#", or else by their due date, or else under "".
 """
 
 import datetime
