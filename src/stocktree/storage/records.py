@@ -13,6 +13,7 @@ from stocktree._support.aliases import PathLike
 from stocktree.errors import InputError
 from stocktree.io.sales.override_table import StoredChange
 from stocktree.io.stock.approved import ApprovedLine
+from stocktree.io.tables.database_urls import database_errors, is_url, parse_url, url_name
 from stocktree.storage import tables as t
 
 _WAIT = 30
@@ -97,41 +98,22 @@ def update_lines(location: PathLike, updates: Mapping[int, Mapping[str, Any]]) -
 
 
 def name_of(location: PathLike) -> str:
-    """Return a database's name for messages. Of a URL it leaves out the login and the options."""
-    scheme, is_url, rest = str(location).partition("://")
-    if not is_url:
-        return Path(location).name
-    address, _, options = rest.partition("?")
-    return f"{scheme}://{'...' if '@' in options else address.rpartition('@')[2]}"
+    """Return a database's name for messages, which holds no password."""
+    return url_name(parse_url(str(location))) if is_url(str(location)) else Path(location).name
 
 
 @contextmanager
 def _connected(location: PathLike) -> Iterator[sa.Connection]:
     """Open a connection without creating or upgrading anything. Any failure becomes an InputError without secrets."""
-    name, text = name_of(location), str(location)
-    try:
-        url = sa.make_url(text) if "://" in text else sa.URL.create("sqlite", database=text)
+    text = str(location)
+    url = parse_url(text) if is_url(text) else sa.URL.create("sqlite", database=text)
+    with database_errors(url, name_of(location)):
         engine = _sqlite_engine(url) if url.get_backend_name() == "sqlite" else sa.create_engine(url)
-    except ImportError as error:
-        advice = "pip install 'stocktree[postgres]', and begin the URL with postgresql+psycopg://"
-        advice = advice if text.startswith("postgres") else f"pip install {error.name}"
-        raise InputError(f"the driver for the database {name} is missing. Run: {advice}") from None
-    except InputError:
-        raise
-    except (sa.exc.ArgumentError, ValueError):
-        raise InputError("the database's URL is not valid. Write it like postgresql+psycopg://host/name.") from None
-    try:
-        with engine.connect() as connection:
-            yield connection
-    except sa.exc.SQLAlchemyError as error:
-        cause = str(getattr(error, "orig", None) or error).partition("\n")[0]
-        for secret in filter(None, [url.password, *url.normalized_query.get("password", ())]):
-            cause = cause.replace(secret, "***")
-        if "@" in (url.host or ""):  # The rest of a password with an unescaped @ is taken for the host.
-            cause = "write an @ in the password as %40"
-        raise InputError(f"the database {name} cannot be used: {cause.rstrip('.')}.") from None
-    finally:
-        engine.dispose()
+        try:
+            with engine.connect() as connection:
+                yield connection
+        finally:
+            engine.dispose()
 
 
 def _sqlite_engine(url: sa.URL) -> sa.Engine:

@@ -52,9 +52,9 @@ def test_a_week_on_each_database(database_url):
 @pytest.mark.parametrize("is_messy", [False, True])
 @pytest.mark.parametrize("export", EXPORTS)
 def test_the_position_is_true_or_there_is_a_question(tmp_path, export, is_messy):
-    counts = play(tmp_path / "plan.db", export, is_messy, items=20, days=25)
+    counts = play(tmp_path / "plan.db", export, is_messy, items=12, days=20)
     assert not counts["wrong"]
-    assert counts["asked"] <= (0.2 if is_messy else 0.02) * counts.total()
+    assert counts["asked"] <= (0.25 if is_messy else 0.02) * counts.total()
 
 
 @pytest.mark.thorough

@@ -197,7 +197,7 @@ def test_a_named_database_must_exist_and_is_never_created(tmp_path, database_url
 
 def test_a_wrong_password_is_not_shown(postgres_url):
     url = sa.make_url(postgres_url).set(password="wr0ng").render_as_string(hide_password=False)
-    with pytest.raises(st.InputError, match="cannot be used") as caught:
+    with pytest.raises(st.InputError, match="authentication failed") as caught:
         st.orders(**exports(database=url))
     assert "wr0ng" not in str(caught.value)
 

@@ -117,15 +117,21 @@ def _at_node(lines: Sequence[ApprovedLine], exports: Exports) -> tuple[set[int],
         return set(), set()
     oldest = min(waiting, key=lambda line: line.seen_on(today))
     ended = [line for line in lines if oldest.seen_on(today) < line.ends <= today]
-    return _matched(waiting, ended, since(oldest, waiting + ended))
+    # A line that ended in doubt has an older snapshot, and may be part of this one.
+    then = oldest.last_seen(today)
+    stale = [
+        line.id for line in ended if not line.listed_on and line.last_seen(today).get("export") != then.get("export")
+    ]
+    return _matched(waiting, ended, since(oldest, waiting + ended), stale)
 
 
 def _matched(
-    waiting: Sequence[ApprovedLine], ended: Sequence[ApprovedLine], change: Difference
+    waiting: Sequence[ApprovedLine], ended: Sequence[ApprovedLine], change: Difference, stale: Collection[int] = ()
 ) -> tuple[set[int], set[int]]:
     """Return the ids of the `waiting` lines that the change shows as listed, and of those that it leaves in doubt.
 
     Single rows are matched first. The units that remain must be the sum of some lines, which may have `ended`.
+    Those whose ids are in `stale` may have been entered before the change.
     """
     waiting, ended, rows, listed, doubtful = list(waiting), list(ended), list(change.new), set(), set()
     for fits in _ROW_TESTS:
@@ -141,7 +147,8 @@ def _matched(
     new, smallest = sum(row.quantity for row in rows), min(line.quantity for line in waiting)
     unsure = min(sum(row.quantity for row in rows if not row.is_sure), sum(change.gone))
     arrived = sum(line.quantity for line in ended)
-    has_come_early = change.shows_receipts and change.gain[0] - arrived >= smallest / 2
+    explained = sum(line.quantity for line in ended if line.id not in stale)
+    has_come_early = change.shows_receipts and change.gain[0] - explained >= smallest / 2
     if not new and not has_come_early:
         return listed, doubtful
     least, most = (max(new - unsure, new + gain) for gain in change.gain)

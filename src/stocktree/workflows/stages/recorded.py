@@ -1,6 +1,7 @@
 """Bringing the web app's changes and approved orders into a run, and telling the user what was counted."""
 
 from collections.abc import Collection, Sequence
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -50,10 +51,11 @@ def with_database(catalogue: StockedCatalogue, settings: OrdersSettings) -> Stoc
     catalogue = catalogue.with_records(records)
     updates, lines, listed = {}, list[ApprovedLine](), 0
     for item in dict.fromkeys(line.item for line in records.lines if line.item in items):
-        if judged := attempt(lambda item=item: catalogue.judge(item)).value:  # type: ignore[misc]
+        if judged := attempt(partial(catalogue.judge, item)).value:
             verdict, exports = judged
             updates |= verdict.updates(exports)
-            lines, listed = lines + verdict.counted, listed + len(verdict.listed)
+            lines += verdict.counted
+            listed += len(verdict.listed)
     try:
         if updates:
             storage.update_lines(location, updates)

@@ -100,11 +100,12 @@ class StockedCatalogue(DailyCatalogue):
         self._sold_out = {"all" if item == "all" else self._known(item) for item in sold_out}
         self._changes: dict[str, list[StoredChange]] = {}
         self._approved: dict[str, list[ApprovedLine]] = {}
+        self._verdicts: dict[str, Verdict] = {}
 
     def with_records(self, records: "Records") -> Self:
         """Return a shallow copy whose items have these changes and approved lines, in place of any earlier ones."""
         other = copy.copy(self)
-        other._changes, other._approved = {}, {}
+        other._changes, other._approved, other._verdicts = {}, {}, {}
         for change in records.changes:
             other._changes.setdefault(change.item, []).append(change)
         for line in records.lines:
@@ -133,7 +134,14 @@ class StockedCatalogue(DailyCatalogue):
     def judge(self, item: str) -> tuple[Verdict, Exports]:
         """Return the verdict on an actual item's approved lines, and the exports on which it rests."""
         exports = self._exports(item)
-        return recognise([line for line in self._approved[item] if line.node in exports.nodes], exports), exports
+        return self._verdict(item, exports), exports
+
+    def _verdict(self, item: str, exports: Exports) -> Verdict:
+        """Return the verdict on an actual item's approved lines, which is worked out only once."""
+        if item not in self._verdicts:
+            lines = [line for line in self._approved[item] if line.node in exports.nodes]
+            self._verdicts[item] = recognise(lines, exports)
+        return self._verdicts[item]
 
     def _exports(self, item: str) -> Exports:
         """Return what the tables list for an actual item, which is "" if the sales name none."""
@@ -168,7 +176,7 @@ class StockedCatalogue(DailyCatalogue):
         for line in (line for line in lines if line.node not in exports.nodes and line.ends > exports.today):
             message = f"a line of {line.number} was left out, since {line.node!r} is not in the item's network."
             notify("approved-line-left-out", message)
-        verdict = recognise([line for line in lines if line.node in exports.nodes], exports)
+        verdict = self._verdict(self._recorded_as(name), exports)
         report_verdict(
             verdict, self.room.approved_numbers, [part for node in spec.nodes for part, _ in node.components]
         )
