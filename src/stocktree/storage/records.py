@@ -49,7 +49,7 @@ def read_records(connection: sa.Connection, today: datetime.date, items: Collect
         query = query.add_columns(lines.quantity, order.order_date, lines.due_date, lines.listed, lines.listed_on)
         query = query.join(t.approvals).where(order.cancelled_by.is_(None), order.order_date <= today)
         rows = _rows(connection, query.where(lines.due_date >= day, *conditions), lines.item, names)
-        return [ApprovedLine(row[0], t.order_number(row[1]), *row[2:9], row[9] or {}, row[10]) for row in rows]
+        return [ApprovedLine(*row)._replace(number=t.order_number(row[1]), listed=row.listed or {}) for row in rows]
 
     def not_listed_by(day: datetime.date) -> Any:
         return lines.listed_on.is_(None) | (lines.listed_on > day)

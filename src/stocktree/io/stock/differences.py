@@ -140,7 +140,7 @@ class Exports:
 
     def _below(self, node: str) -> dict[str, float]:
         """Return the nodes that the node supplies, directly or not, with its units in one unit of each."""
-        below = {}
+        below: dict[str, float] = {}
         for user, used in self._users.get(node, ()):
             below |= {user: float(used)} | {name: used * units for name, units in self._below(user).items()}
         return below

@@ -133,7 +133,7 @@ def _matched(
     Single rows are matched first. The units that remain must be the sum of some lines, which may have `ended`.
     Those whose ids are in `stale` may have been entered before the change.
     """
-    waiting, ended, rows, listed, doubtful = list(waiting), list(ended), list(change.new), set(), set()
+    waiting, ended, rows, listed, doubtful = list(waiting), list(ended), list(change.new), set[int](), set[int]()
     for fits in _ROW_TESTS:
         for line in [*(line for line in ended if line.listed_on), *waiting, *(e for e in ended if not e.listed_on)]:
             if row := next((row for row in rows if row.date and fits(row, line)), None):

@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from stocktree._support.parallel.jobs import attempt
 from stocktree._support.text import counted
@@ -49,7 +49,7 @@ def with_database(catalogue: StockedCatalogue, settings: OrdersSettings) -> Stoc
         return catalogue
     _report_unknown(records, items, [each for each in records.lines if each.ends > today], catalogue)
     catalogue = catalogue.with_records(records)
-    updates, lines, listed = {}, list[ApprovedLine](), 0
+    updates, lines, listed = dict[int, dict[str, Any]](), list[ApprovedLine](), 0
     for item in dict.fromkeys(line.item for line in records.lines if line.item in items):
         if judged := attempt(partial(catalogue.judge, item)).value:
             verdict, exports = judged
