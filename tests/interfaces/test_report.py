@@ -1,6 +1,3 @@
-import os
-import shutil
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,17 +14,6 @@ def plan():
     costs = {"lead_time": 1, "holding_cost": 1, "backorder_cost": 9, "demand": st.NegativeBinomial(3, 3)}
     nodes = [st.Node("$W$", lead_time=1, holding_cost=0.5, on_hand=30), *(st.Node(n, "$W$", **costs) for n in NAMES)]
     return solve_roughly(st.Network(nodes, horizon=6, name="<i>Plan</i>"), effort=0)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    if path is None:
-        (pytest.fail if os.environ.get("STOCKTREE_REQUIRE_BROWSER") else pytest.skip)("no Chromium is on the PATH")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-gpu", "--disable-quic"])
 
 
 def opened(browser, plan, path):

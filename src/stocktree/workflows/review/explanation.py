@@ -66,7 +66,7 @@ def _request(row: Row) -> Iterator[str]:
         yield f"So {quantity(asked)} are needed."
     else:
         packs = f"In packs of {quantity(row['pack_size'])}" if row["pack_size"] else "Under the ordering rules"
-        yield f"That is {quantity(max(lacking, 0))} below the level. {packs}, the cheapest request is {quantity(asked)}."
+        yield f"That is {quantity(max(lacking, 0))} below the level. {packs}, the best order is {quantity(asked)}."
 
 
 def _limits(row: Row) -> Iterator[str]:

@@ -1,0 +1,110 @@
+"""Runs in the background, and the lists of the plan that they store."""
+
+import threading
+
+import pandas as pd
+import pytest
+
+import stocktree as st
+from stocktree.workflows.review import lists, runs
+from tests.review.planners import quantities, serving, shop
+
+
+def test_a_failed_run_leaves_the_last_plan_in_use(database_url):
+    arguments = shop()
+    with serving(arguments, database_url) as planner:
+        before = planner.quantities()
+        arguments["stock"] = pd.DataFrame({"nothing": [1]})
+        planner.run_again()
+        assert planner.get("plan")["error"] and "The last run has failed" in planner.page("/")
+        assert planner.quantities() == before
+        planner.change("Tea", "A", 3)
+        planner.approve("Acme")
+
+
+def test_what_is_done_during_a_run_is_in_its_plan(planner, database_url, monkeypatch):
+    has_planned, may_end, inspect = threading.Event(), threading.Event(), runs.inspect_orders
+
+    def slowly(*arguments):
+        inspection = inspect(*arguments)
+        has_planned.set()
+        assert may_end.wait(60)
+        return inspection
+
+    monkeypatch.setattr(runs, "inspect_orders", slowly)
+    planner.post("runs", 202)
+    assert has_planned.wait(60)
+    assert planner.post("runs", 202)["activity"]["job"] == "run"
+    planner.change("Tea", "A", 3)
+    planner.approve("Acme")
+    during = planner.quantities()
+    may_end.set()
+    planner.wait()
+    assert planner.quantities() == during == quantities(**shop(database=database_url))
+    assert [entry["status"] for entry in planner.rows("log", show="run")] == ["finished"] * 2
+
+
+def test_a_restart_runs_the_plan_only_if_a_file_has_changed(database_url, tmp_path):
+    arguments = shop()
+    for name in ("network", "history", "stock", "items"):
+        arguments[name].to_csv(tmp_path / f"{name}.csv", index=False)
+        arguments[name] = tmp_path / f"{name}.csv"
+    with serving(arguments, database_url) as planner:
+        orders = planner.rows("orders")
+    with serving(arguments, database_url) as planner:
+        assert planner.rows("orders") == orders
+        planner.change("Tea", "A", 3)
+        shop()["stock"].replace(50, 500).to_csv(arguments["stock"], index=False)
+        assert planner.get("plan")["is_outdated"] and "have changed" in planner.approve("Acme", 422)["detail"]
+    with serving(arguments, database_url) as planner:
+        assert len(planner.rows("log", show="run")) == 2
+        assert planner.quantities()["Tea", "A"] == 3 and ("Tea", "DC") not in planner.quantities()
+
+
+def test_sales_that_name_no_item_can_be_planned_and_changed(tmp_path):
+    one = shop(["Tea"])
+    arguments = one | {name: one[name].drop(columns="item") for name in ("history", "stock")} | {"items": None}
+    with serving(arguments, tmp_path / "plan.db") as planner:
+        planner.change("", "A", 3)
+        planner.approve("")
+        planner.run_again()
+        assert planner.quantities().keys() == {("", "A"), ("", "B")} and "Send 3" in planner.page("/item")
+        assert planner.client.post("/api/decide", json={"on_hand": {"DC": 0, "A": 0, "B": 0}}).json()["shipments"]["DC"]
+
+
+def test_a_replaced_item_is_changed_together_with_its_successor(tmp_path):
+    arguments = shop()
+    arguments["items"] = arguments["items"].assign(replaces=["Jam", None])
+    arguments["stock"] = arguments["stock"].replace(18, 0).replace(50, 20)
+    with serving(arguments, tmp_path / "plan.db") as planner:
+        before = quantities(**arguments)
+        assert planner.quantities() == before and ("Jam", "B") in before
+        planner.change("Jam", "B", 4)
+        sent = [sum(each.get((item, "B"), 0) for item in ("Tea", "Jam")) for each in (before, planner.quantities())]
+        assert sent[1] == sent[0] - before["Jam", "B"] + 4
+        assert "planned together" in planner.page("/item", name="Jam")
+
+
+@pytest.mark.parametrize("few", [1, 200])
+def test_the_lists_are_searched_sorted_and_paged(planner, monkeypatch, few):
+    everything = planner.rows("lines")
+    monkeypatch.setattr(lists, "PAGE_SIZE", 2)
+    monkeypatch.setattr(lists, "_FEW", few)
+    for sort in ("value", "-value", "item", "-quantity", "due_date"):
+        key, found = sort.lstrip("-"), planner.rows("lines", sort=sort)
+        assert [row[key] for row in found] == sorted((row[key] for row in everything), reverse=sort[0] == "-")
+        assert sorted(map(str, found)) == sorted(map(str, everything))
+    wanted = [row for row in everything if row["item"] == "Jam" and row["kind"] == "shipment"]
+    assert planner.rows("lines", search="acme JA", show="shipments") == wanted != []
+    assert [order["party"] for order in planner.rows("orders", search="a", sort="party")] == ["A", "Acme"]
+    assert "unknown sort" in planner.get("lines", 422, sort="listed")["detail"]
+
+
+def test_the_overview_ranks_the_exceptions_as_orders_does(tmp_path):
+    arguments = shop()
+    arguments["stock"] = arguments["stock"].assign(on_hand=[0, 0, 5, 900, 12, 300])
+    with serving(arguments, tmp_path / "plan.db") as planner:
+        page = planner.page("/")
+    groups = st.orders(**arguments).exceptions().groupby("rank").value.sum()
+    places = [page.index(f'"number">{value:,.2f}', page.index("Needs attention")) for value in groups if value]
+    assert len(places) > 1 and places == sorted(places)
