@@ -44,7 +44,7 @@ async def _checked_body(request: Request) -> bytes:
         received += chunk
         _require_small(len(received))
     body = bytes(received)
-    if body and "json" in request.headers.get("content-type", "").lower() and (fault := _fault_in(body)):
+    if body and "json" in request.headers.get("content-type", "json").lower() and (fault := _fault_in(body)):
         field = _faulty_field(body)
         raise Refusal(f"{field} is not valid JSON in UTF-8: {fault}.", field=field, status=400)
     return body

@@ -60,4 +60,4 @@ def _is_cross_origin(headers: Headers) -> bool:
     if site := headers.get("sec-fetch-site"):
         return site not in ("same-origin", "none")
     origin = headers.get("origin")
-    return bool(origin) and str(origin).partition("://")[2].lower() != headers["host"].lower()
+    return origin is not None and origin.partition("://")[2].lower() != headers["host"].lower()

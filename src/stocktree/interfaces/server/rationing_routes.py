@@ -15,7 +15,7 @@ from stocktree.engine.rationing.results import Decision
 from stocktree.errors import InputError, suggestion
 from stocktree.interfaces.server import rationing_schemas as schemas
 from stocktree.interfaces.server.failures import Refusal
-from stocktree.interfaces.server.rationers import Rationers
+from stocktree.interfaces.server.rationers import Rationers, rations_at_once
 from stocktree.notices import quietly, with_notices
 
 _Item = Annotated[str | None, Query(description="The item, if the server holds plans for several.")]
@@ -39,10 +39,12 @@ def rationing_router(rationers: Rationers) -> APIRouter:
         except InputError as error:
             raise Refusal(str(error), field=_field_in(str(error), arguments)) from None
 
-    # The routes are asynchronous so that each request goes to a worker thread once, and not again for its response.
+    # The routes are asynchronous so that a request goes to a worker thread at most once.
     @router.post("/api/ration", response_model=schemas.Rationing)
     async def ration(body: schemas.RationRequest, item: _Item = None) -> Response:
         """Share one supplier's stock among its children."""
+        if rations_at_once(rationers):
+            return answer(_ration, body, item)
         return await run_in_threadpool(answer, _ration, body, item)
 
     @router.post("/api/decide", response_model=schemas.Decision | schemas.CatalogueDecision)
@@ -55,7 +57,11 @@ def rationing_router(rationers: Rationers) -> APIRouter:
 
 def _ration(trees: _Trees, arguments: dict[str, Any]) -> BaseModel:
     """Return the rationing by the tree that holds the supplier."""
-    rationer = trees[0] if len(trees) == 1 else _tree_of(arguments["node"], trees, "node")
+    if trees[0]._catalogue is not None:
+        raise Refusal("item is missing, and the plan is a catalogue's. Add ?item=NAME, or use decide.", field="item")
+    rationer = _tree_of(arguments["node"], trees, "node")
+    for node in arguments["in_transit"] or ():  # The rationer looks at these only if the plan needs them.
+        _tree_of(node, [rationer], "in_transit")
     return schemas.Rationing.model_validate(rationer.ration(**arguments))
 
 
@@ -102,8 +108,10 @@ def _field_in(message: str, arguments: Mapping[str, Any]) -> str:
     That is the first argument that the message mentions, or else the first that holds a name that the message quotes.
     """
     for word in re.findall(r"\w+", _QUOTED.sub("", message)):
+        if word in ("period", "calendar"):
+            return "period" if arguments["today"] is None else "today"
         if word in arguments:
-            return "today" if word == "period" and arguments["today"] is not None else str(word)
+            return str(word)
     for quoted in reversed(_QUOTED.findall(message.partition(". ")[0])):
         for field, given in arguments.items():
             if isinstance(given, Mapping) and f"{quoted}:" in repr(given):

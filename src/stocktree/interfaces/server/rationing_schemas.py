@@ -25,7 +25,7 @@ Requested: TypeAlias = Annotated[float | Literal["all"], BeforeValidator(lambda 
 class _Arguments(BaseModel):
     """The arguments that all requests share. The string below a field is its description in the OpenAPI schema."""
 
-    model_config = ConfigDict(extra="forbid", use_attribute_docstrings=True)
+    model_config = ConfigDict(extra="forbid", str_max_length=1000, use_attribute_docstrings=True)
 
     period: Period = 1
     """The period's number, counted from 1, or any date in the period as YYYY-MM-DD."""
