@@ -108,6 +108,10 @@ def test_a_bad_query_or_table_has_a_remedy(database_url):
     assert "the history query" in refusal(database_url, query="select from from")
 
 
+def test_a_password_that_the_server_quotes_is_hidden(postgres_url):
+    assert '"***"' in refusal(postgres_url, query=f"select cast('{PASSWORD}' as integer)")
+
+
 def test_a_bad_url_has_a_remedy(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "psycopg", None)
     monkeypatch.setitem(sys.modules, "pymysql", None)
