@@ -10,13 +10,18 @@ from typing import Any
 
 from stocktree.io.stock.approved import ApprovedLine
 from stocktree.io.stock.differences import Bounds, Difference, Exports, NewRow
-from stocktree.io.stock.holding import total
 from stocktree.io.stock.rows import order_numbers_in
 
 _ROUNDING = 0.25
-"""The share of a line's quantity by which an ERP may have changed it."""
+"""The share of a line's quantity by which an ERP may have raised it, as to whole packs."""
+_ROUNDING_DOWN = 0.1
+"""The share by which an ERP may have lowered a quantity without keeping its due date."""
+_CLOSE = 0.05
+"""The share of a line by which a sum may be off and still be taken as exact."""
+_NEAR = 3
+"""The days by which the due date of a row with another quantity may differ from that of its line."""
 _MOST_SUMS = 4096
-"""The number of different sums of lines beyond which only the sums of the oldest lines are tried."""
+"""The number of different sums of lines beyond which only the sums of the first lines are tried."""
 
 
 @dataclass
@@ -55,6 +60,7 @@ class Verdict:
 def recognise(lines: Sequence[ApprovedLine], exports: Exports) -> Verdict:
     """Return the verdict on one item's lines. Those that have ended only help to explain changes in the exports."""
     verdict, today = Verdict(), exports.today
+    lines = sorted(lines, key=lambda line: (line.due_date, line.id))
     numbered = _listed_by_number(lines, exports)
     by_node: dict[str, list[ApprovedLine]] = {}
     for line in lines:
@@ -111,15 +117,21 @@ def _at_node(lines: Sequence[ApprovedLine], exports: Exports) -> tuple[set[int],
         return set(), set()
     oldest = min(waiting, key=lambda line: line.seen_on(today))
     ended = [line for line in lines if oldest.seen_on(today) < line.ends <= today]
-    return _matched(waiting, ended, since(oldest, waiting + ended))
+    # A line that ended in doubt has an older snapshot, and may be part of this one.
+    then = oldest.last_seen(today)
+    stale = [
+        line.id for line in ended if not line.listed_on and line.last_seen(today).get("export") != then.get("export")
+    ]
+    return _matched(waiting, ended, since(oldest, waiting + ended), stale)
 
 
 def _matched(
-    waiting: Sequence[ApprovedLine], ended: Sequence[ApprovedLine], change: Difference
+    waiting: Sequence[ApprovedLine], ended: Sequence[ApprovedLine], change: Difference, stale: Collection[int] = ()
 ) -> tuple[set[int], set[int]]:
     """Return the ids of the `waiting` lines that the change shows as listed, and of those that it leaves in doubt.
 
     Single rows are matched first. The units that remain must be the sum of some lines, which may have `ended`.
+    Those whose ids are in `stale` may have been entered before the change.
     """
     waiting, ended, rows, listed, doubtful = list(waiting), list(ended), list(change.new), set(), set()
     for fits in _ROW_TESTS:
@@ -135,19 +147,34 @@ def _matched(
     new, smallest = sum(row.quantity for row in rows), min(line.quantity for line in waiting)
     unsure = min(sum(row.quantity for row in rows if not row.is_sure), sum(change.gone))
     arrived = sum(line.quantity for line in ended)
-    has_come_early = change.shows_receipts and change.gain[0] - arrived >= smallest / 2
+    explained = sum(line.quantity for line in ended if line.id not in stale)
+    has_come_early = change.shows_receipts and change.gain[0] - explained >= smallest / 2
     if not new and not has_come_early:
         return listed, doubtful
     least, most = (max(new - unsure, new + gain) for gain in change.gain)
     bounds = (least, most) if has_come_early else (min(least, new + arrived), min(most, new + arrived))
-    most_open = float("inf") if has_come_early else new / (1 - _ROUNDING)
+    most_open = float("inf") if has_come_early else new / (1 - _ROUNDING_DOWN)
     chosen = _summing_to(bounds, {line.id: line.quantity for line in waiting}, [e.quantity for e in ended], most_open)
     has_foreign_row = chosen == () and new > unsure and len(rows) == len(change.new) and not ended
+    if chosen and not ended:
+        has_foreign_row = not _is_convincing([line for line in waiting if line.id in chosen], waiting, rows, bounds)
     # Stock that has risen may also be a late delivery or a recount, unless the line was to arrive at once.
     is_only_in_stock = not new and any(line.due_date > line.order_date for line in waiting)
     if chosen is None or has_foreign_row or (chosen and is_only_in_stock):
         return listed, doubtful | {line.id for line in waiting}
     return listed | set(chosen), doubtful
+
+
+def _is_convincing(
+    chosen: Sequence[ApprovedLine], waiting: Sequence[ApprovedLine], rows: Sequence[NewRow], bounds: Bounds
+) -> bool:
+    """Return whether the `chosen` lines explain the new rows better than somebody else's order would.
+
+    A sum that only roughly fits the `bounds` needs a single waiting line, and about that line's due date.
+    """
+    units, slack = sum(line.quantity for line in chosen), _CLOSE * min(line.quantity for line in chosen)
+    is_near = any(row.date is None or abs((row.date - chosen[0].due_date).days) <= _NEAR for row in rows)
+    return bounds[0] - slack <= units <= bounds[1] + slack or (len(waiting) == 1 and (is_near or not rows))
 
 
 _ROW_TESTS: tuple[Callable[[NewRow, ApprovedLine], bool], ...] = (
@@ -161,20 +188,21 @@ _ROW_TESTS: tuple[Callable[[NewRow, ApprovedLine], bool], ...] = (
 def _summing_to(
     bounds: Bounds, quantities: Mapping[int, float], others: Collection[float] = (), most: float = float("inf")
 ) -> tuple[int, ...] | None:
-    """Return the ids of the oldest lines whose `quantities` add up to within `bounds`, allowing for rounding.
+    """Return the ids of the first lines whose `quantities` add up to within `bounds`, allowing for rounding.
 
     Any of the quantities in `others` may help to reach the sum. The lines alone may have at most `most` units. Return
     None if no choice fits, or if choices with different totals do.
     """
     sums: dict[float, tuple[int, ...]] = {0.0: ()}
-    for key, units in sorted(quantities.items()):
+    for key, units in quantities.items():
         for so_far in list(sums) if len(sums) < _MOST_SUMS else [max(sums)]:
             sums.setdefault(round(so_far + units, 6), (*sums[so_far], key))
     helps = {0.0}
     for units in others:
         helps |= {each + units for each in (helps if len(helps) < _MOST_SUMS**0.5 else [max(helps)])}
+    down = _ROUNDING / _ROUNDING_DOWN
     errors = {
-        units: min(max(bounds[0] - units - more, units + more - bounds[1], 0.0) for more in helps)
+        units: min(max(bounds[0] - units - more, down * (units + more - bounds[1]), 0.0) for more in helps)
         for units in sums
         if units <= most
     }
@@ -193,7 +221,7 @@ def _follow_source(
 
     `units` holds by line id what each line draws on the source, unless it is known to have left.
     """
-    today, now = exports.today, [exports.stock[source], total(exports.dues[source])]
+    today, now = exports.today, exports.as_source(source)
     seen = {line.id: line.last_seen(today).get("sources", {}).get(source) for line in lines}
     if unmoved := [line for line in verdict.listed if line.id in units and seen[line.id] == now]:
         verdict.not_taken[source] = unmoved
@@ -203,13 +231,20 @@ def _follow_source(
     oldest, counted = min(waiting, key=lambda line: line.seen_on(today)), {line.id for line in verdict.counted}
     shown = [line for line in lines if line.id not in counted and line.ends > oldest.seen_on(today)]
     stock, due = seen[oldest.id]
-    received = max(due - now[1] + sum(line.quantity for line in shown if line.node == source), 0.0)
-    fall = stock + received - now[0] - sum(units.get(line.id, 0.0) for line in shown)
-    least, most = exports.sold_since(oldest.last_seen(today), {source: 1.0})
+    received = exports.received_since(source, due, sum(line.quantity for line in shown if line.node == source))
+    sold = exports.sold_since(oldest.last_seen(today), {source: 1.0})
+    fall = stock - now[0] - sum(units.get(line.id, 0.0) for line in shown)
+    # A line that was in doubt has an older snapshot, and may have left before this one.
+    earlier = sum(
+        units.get(line.id, 0.0)
+        for line in shown
+        if line.seen_on(today) < oldest.seen_on(today) and seen[line.id] != seen[oldest.id]
+    )
+    least, most = fall + received[0] - sold[1], fall + received[1] - sold[0] + earlier
     quantities = {line.id: units[line.id] for line in waiting}
-    if fall - least < (1 - _ROUNDING) * min(quantities.values()):
+    if most < (1 - _ROUNDING) * min(quantities.values()):
         return
-    chosen = _summing_to((fall - most, fall - least), quantities)
+    chosen = _summing_to((least, most), quantities)
     if chosen is None:
         verdict.unclear_sources[source] = waiting
     for key in chosen or ():
