@@ -9,6 +9,7 @@ import sys
 
 from tests.benchmarks import (
     against_peer,
+    api,
     bulk,
     catalogue,
     features,
@@ -28,6 +29,7 @@ GROUPS = {
     "peer": against_peer,
     "scale": scale,
     "runtime": runtime,
+    "api": api,
     "reach": reach,
     "bulk": bulk,
     "orders": catalogue,

@@ -7,21 +7,17 @@ docstring, a flag of the command and a key of the settings file. A job builds on
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias, Union
+from typing import Any
 
 from stocktree._support import checks as check
 from stocktree._support.aliases import PathLike, Progress
 from stocktree.errors import InputError, choice, either
 from stocktree.io.tables.options import DEFAULTS, ReadOptions
+from stocktree.io.tables.sources import Source as Source
 from stocktree.model.lane import Lane
 from stocktree.model.network import Network
 from stocktree.model.timeline import LENGTHS, DateLike, When
 from stocktree.workflows.declarations import declarations, declared, setting, table
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-Source: TypeAlias = Union[PathLike, "pd.DataFrame"]
 
 _NETWORK = "A TOML or JSON instance, a table with a node on each row, or a `Network`."
 

@@ -13,6 +13,7 @@ from stocktree._support.text import counted
 from stocktree.engine.simulation.revisions import NextOrder
 from stocktree.io.calendars.periods import Calendar
 from stocktree.io.sales.override_table import Override
+from stocktree.io.tables.sources import DatabaseTable
 from stocktree.model.lane import Lane
 from stocktree.model.transfers import Transfer
 from stocktree.notices import Result
@@ -161,7 +162,9 @@ def in_file_order(catalogue: DailyCatalogue, item: str | None, outcome: Outcome)
 
 
 def _name_of(source: object) -> str:
-    """Return a short name for an input table: its file name, or its type if it is not a file."""
+    """Return a short name for an input table: its file name, its database, or else its type."""
+    if isinstance(source, DatabaseTable):
+        return str(source)
     if isinstance(source, list | tuple):
         return ", ".join(dict.fromkeys(map(_name_of, source)))
     return Path(source).name if isinstance(source, str | Path) else f"a {type(source).__name__}"
