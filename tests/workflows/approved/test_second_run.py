@@ -52,7 +52,7 @@ def lines_of(result, settings):
 
 
 @pytest.mark.parametrize(
-    "case", [pytest.param(name, marks=[pytest.mark.thorough] * (k > 3)) for k, name in enumerate(CASES)]
+    "case", [pytest.param(name, marks=[pytest.mark.thorough] * (k > 1)) for k, name in enumerate(CASES)]
 )
 def test_a_second_run_orders_only_what_was_not_approved(desk, case):
     settings = tables(**CASES[case])
@@ -68,6 +68,21 @@ def test_a_second_run_orders_only_what_was_not_approved(desk, case):
     assert not second.failed
     assert "records-counted" in codes(second, "info")
     assert not [code for code in codes(second) if code.startswith("approved")]
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("case", ["no lead times", "limits", "transfers"])
+def test_a_second_run_orders_the_rest_of_a_day_that_was_partly_approved(desk, case):
+    settings = tables(**CASES[case])
+    first = lines_of(desk.orders(**settings), settings)
+    parts = [(*line[:4], line[4] // 2, line[5]) for line in first if line[3] != "shipment"]
+    desk.approve(desk.catalogue(**settings), parts)
+    rest = lines_of(desk.orders(**settings), settings)
+    assert units_of(parts + rest) == units_of(first)
+
+
+def units_of(lines):
+    return pd.DataFrame(lines).groupby([0, 1, 2, 3])[4].sum().to_dict()
 
 
 def test_yesterdays_approval_counts_against_the_weeks_budget(desk):

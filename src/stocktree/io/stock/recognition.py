@@ -158,6 +158,10 @@ def _matched(
     has_foreign_row = chosen == () and new > unsure and len(rows) == len(change.new) and not ended
     if chosen and not ended:
         has_foreign_row = not _is_convincing([line for line in waiting if line.id in chosen], waiting, rows, bounds)
+    elif chosen and len(waiting) > 1:  # With so many possible sums, a rough fit proves nothing.
+        rest = [bound - sum(line.quantity for line in waiting if line.id in chosen) for bound in bounds]
+        sums = _sums_of([line.quantity for line in ended])
+        has_foreign_row = not any(rest[0] - _CLOSE * smallest <= each <= rest[1] + _CLOSE * smallest for each in sums)
     # Stock that has risen may also be a late delivery or a recount, unless the line was to arrive at once.
     is_only_in_stock = not new and any(line.due_date > line.order_date for line in waiting)
     if chosen is None or has_foreign_row or (chosen and is_only_in_stock):
@@ -197,9 +201,7 @@ def _summing_to(
     for key, units in quantities.items():
         for so_far in list(sums) if len(sums) < _MOST_SUMS else [max(sums)]:
             sums.setdefault(round(so_far + units, 6), (*sums[so_far], key))
-    helps = {0.0}
-    for units in others:
-        helps |= {each + units for each in (helps if len(helps) < _MOST_SUMS**0.5 else [max(helps)])}
+    helps = _sums_of(others)
     down = _ROUNDING / _ROUNDING_DOWN
     errors = {
         units: min(max(bounds[0] - units - more, down * (units + more - bounds[1]), 0.0) for more in helps)
@@ -212,6 +214,14 @@ def _summing_to(
         if error <= _ROUNDING * min(quantities[key] for key in sums[units] or quantities)
     ]
     return sums[fitting[0]] if len(fitting) == 1 else None
+
+
+def _sums_of(quantities: Collection[float]) -> set[float]:
+    """Return the sums of any of these quantities, including 0. Of very many sums, only some are returned."""
+    sums = {0.0}
+    for units in quantities:
+        sums |= {each + units for each in (sums if len(sums) < _MOST_SUMS**0.5 else [max(sums)])}
+    return sums
 
 
 def _follow_source(
