@@ -75,7 +75,8 @@ def test_a_second_run_orders_only_what_was_not_approved(desk, case):
 def test_a_second_run_orders_the_rest_of_a_day_that_was_partly_approved(desk, case):
     settings = tables(**CASES[case])
     first = lines_of(desk.orders(**settings), settings)
-    parts = [(*line[:4], line[4] // 2, line[5]) for line in first if line[3] != "shipment"]
+    halved = "transfer" if case == "transfers" else "purchase"
+    parts = [(*line[:4], line[4] // (1 + (line[3] == halved)), line[5]) for line in first if line[3] != "shipment"]
     desk.approve(desk.catalogue(**settings), parts)
     rest = lines_of(desk.orders(**settings), settings)
     assert units_of(parts + rest) == units_of(first)
