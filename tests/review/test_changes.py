@@ -82,3 +82,9 @@ def test_the_effect_on_the_truck_and_the_budget_is_shown_and_a_broken_limit_need
         assert "but the limit is 1" in (refusal := planner.approve("Acme", 422)["detail"]) and "budget" in refusal
         planner.post(f"changes/{change['id']}/undo")
         assert planner.quantities() == before and not planner.order("Acme")["warnings"]
+        for factor in (3, 0.2):
+            change = planner.change("Tea", "", factor, "factor", **FACTOR)
+            (load, new_load), (left, new_left) = effect(change, "Truckloads"), effect(change, "Budget left")
+            assert (new_load - load) * (factor - 1) > 0 > (new_left - left) * (factor - 1)
+            planner.post(f"changes/{change['id']}/undo")
+            assert planner.quantities() == before

@@ -159,7 +159,7 @@ class Timeline:
         """
         if not isinstance(period, datetime.date | np.datetime64 | str):
             return check.whole("period", period, 1, check.MAX_VALUE)
-        if isinstance(period, str) and period.strip().lstrip("-").isdecimal():
+        if isinstance(period, str) and period.strip().removeprefix("-").isdecimal():
             return self.number(int(period))
         date = as_date("period", period)
         if self.start is None or self.length is None:
@@ -173,7 +173,7 @@ class Timeline:
 
     def day_of(self, period: When) -> datetime.date | None:
         """Return the date that the user gave, or the first day of a numbered period, or None if that is unknown."""
-        if not str(period).strip().lstrip("-").isdecimal():
+        if not str(period).strip().removeprefix("-").isdecimal():
             return as_date("period", period)
         return None if self.stationary else self.date(self.number(period))
 

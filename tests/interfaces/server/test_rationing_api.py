@@ -199,9 +199,9 @@ def test_the_schema_describes_requests_and_results_and_no_page_loads_scripts(cli
     route, models = schema["paths"]["/api/ration"]["post"], schema["components"]["schemas"]
     parts = [route["requestBody"], *route["responses"].values()]
     names = [part["content"]["application/json"]["schema"]["$ref"].split("/")[-1] for part in parts]
-    assert names == ["RationRequest", "Rationing", "Failure"]
+    assert names == ["RationRequest", "RationingAnswer", "Failure"]
     for kind in (st.Rationing, st.Decision, st.CatalogueDecision):
-        assert set(models[kind.__name__]["properties"]) == public_names(kind)
+        assert set(models[f"{kind.__name__}Answer"]["properties"]) == public_names(kind)
     assert client.get("/api/health").json() == {"status": "ok", "version": st.__version__}
     assert [client.get(path).status_code for path in ("/docs", "/redoc")] == [404, 404]
 

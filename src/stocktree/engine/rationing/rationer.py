@@ -380,6 +380,11 @@ def engine_of(rationer: Rationer[Plan]) -> Engine:
     return rationer._engine
 
 
+def is_for_catalogue(rationer: Rationer[Any]) -> bool:
+    """Return whether the rationer was made from a catalogue's plan."""
+    return rationer._catalogue is not None
+
+
 def policy_of(rationer: Rationer[Plan]) -> core.Policy:
     """Return the policy by which the rationer decides, in the engine's form."""
     return rationer._policy

@@ -1,12 +1,11 @@
 """Putting one question to the user at a terminal."""
 
-import json
 import re
 import textwrap
 
 import typer
 
-from stocktree._support.answers import BLANK, meaning_of
+from stocktree._support.answers import blanks_of, filled_in, meaning_of
 from stocktree._support.text import printable
 from stocktree.io.tables.cells import readings
 from stocktree.notices import Notice
@@ -24,19 +23,18 @@ def ask(question: Notice) -> list[str]:
         reply = typer.prompt(f"Your answer (a number{several}, or Enter to leave it open)", "", show_default=False)
         numbers = list(dict.fromkeys(re.findall(r"[^\s,]+", reply)))
         if filters.issuperset(numbers) or (len(numbers) == 1 and numbers[0] in choices):
-            return [_filled_in(choices[number]) for number in numbers]
+            chosen = [choices[number] for number in numbers]
+            return [filled_in(line, list(map(_number_for, blanks_of(line)))) for line in chosen]
         print(f"Give one number from 1 to {len(choices)}.")
     return []
 
 
-def _filled_in(line: str) -> str:
-    """Return the answer with a number from the user in place of each of its blanks."""
-    while blank := re.search(rf'("(?:[^"\\]|\\.)*"|[\w-]+) = {re.escape(json.dumps(BLANK))}', line):
-        number, with_comma = readings(typer.prompt(printable(f"The number for {blank[1]}")).strip())
+def _number_for(key: str) -> float:
+    """Ask for the number that fills a blank in an answer, until a clear one above 0 is given."""
+    while True:
+        number, with_comma = readings(typer.prompt(printable(f"The number for {key}")).strip())
         if number is None or with_comma in (None, number) or number < with_comma:  # "1,000" could be 1 or 1000.
             number = with_comma if number is None else number
             if number is not None and number > 0:
-                line = line.replace(blank[0], f"{blank[1]} = {number:.12g}", 1)
-                continue
+                return number
         print("Give a number above 0, without thousands separators, such as 1200 or 0.85.")
-    return line

@@ -1,35 +1,26 @@
 """The command `stocktree check`, which shows how the inputs of `orders` are understood, and asks the open questions."""
 
 import json
-import os
 import shlex
 import sys
 import textwrap
-import tomllib
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import typer
 
-from stocktree._support.answers import answer, toml_value
 from stocktree._support.text import counted, printable
-from stocktree.errors import InputError
 from stocktree.interfaces.cli import options as o
+from stocktree.interfaces.cli.answering import AnsweringCommand, answers_file, require_own_file
 from stocktree.interfaces.cli.asking import ask
-from stocktree.interfaces.cli.command import Command
 from stocktree.interfaces.cli.flags import with_flags
 from stocktree.interfaces.cli.output import OPEN_QUESTIONS, notice_lines, progress_bar
-from stocktree.interfaces.cli.saving import save_answers
-from stocktree.interfaces.cli.settings import MAPPINGS, USUAL_FILE, Flag, is_path, settings_text
-from stocktree.interfaces.cli.sources import as_setting, as_shown, with_file_moved
+from stocktree.interfaces.cli.settings import USUAL_FILE, is_path
+from stocktree.interfaces.cli.sources import as_shown
 from stocktree.workflows.settings import OrdersSettings
 
 if TYPE_CHECKING:
     from stocktree.workflows.daily.inspection import Inspection
-
-_FOR_ONE_RUN = ("today", "item", "sold_out", "host", "port", "users", "allow_host")
-"""The settings that are never saved, because they would be wrong tomorrow."""
 
 
 @with_flags(OrdersSettings)
@@ -43,23 +34,12 @@ def check(
         return inspect_orders(network, arguments | {"progress": progress}), strict, as_json
 
 
-class CheckCommand(Command):
+class CheckCommand(AnsweringCommand):
     """The command `check`, which reads the files again each time that it has saved some answers."""
-
-    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        """Note the arguments for the later rounds, and parse them."""
-        ctx.meta["arguments"] = list(args)
-        return super().parse_args(ctx, args)
-
-    def settings_file(self, given: dict[str, Any]) -> Path | None:
-        """Return the file in which answers are saved, if it exists and is for the network that is being checked."""
-        path = _answers_file(given)
-        return path if path.is_file() and not given.get("help") and not _is_for_another_network(path, given) else None
 
     def invoke(self, ctx: Any) -> None:
         """Show the inspection, and at a terminal go on asking until no new question arises."""
-        arguments = ctx.meta["arguments"]
-        given = self.make_parser(ctx).parse_args(args=list(arguments))[0]
+        given = self.given(ctx)
         inspection, strict, as_json = super().invoke(ctx)
         if as_json:
             print(json.dumps(inspection.to_dict()))
@@ -67,11 +47,10 @@ class CheckCommand(Command):
             _show(inspection, with_questions=True)
         else:
             _show(inspection, with_questions=False)
-            self._saved: set[str] = set()
-            path, seen, is_saved = _answers_file(given), set[object](), False
-            while self._ask_round(inspection, path, given, seen):
+            path, seen, is_saved = answers_file(given), set[object](), False
+            while self._ask_round(inspection, given, seen):
                 is_saved = True
-                inspection = super().invoke(self.make_context(ctx.info_name, list(arguments), parent=ctx.parent))[0]
+                inspection = self.invoke_afresh(ctx)[0]
             if is_saved:
                 print("\nWith your answers:\n")
                 _show(inspection, with_questions=False)
@@ -79,7 +58,7 @@ class CheckCommand(Command):
         if inspection.refusals or (strict and inspection.questions):
             raise typer.Exit(2 if inspection.refusals else OPEN_QUESTIONS)
 
-    def _ask_round(self, inspection: "Inspection", path: Path, given: dict[str, Any], seen: set[object]) -> bool:
+    def _ask_round(self, inspection: "Inspection", given: dict[str, Any], seen: set[object]) -> bool:
         """Ask the questions that are not yet in `seen`, save each answer, and return whether there was any.
 
         An answer about a file can change the questions about the orders, so those wait for a later round.
@@ -90,44 +69,12 @@ class CheckCommand(Command):
             if is_answered and (question.table is None or inspection.result is None):
                 break
             seen.add((question.code, question.message))
-            if question.answers and _is_for_another_network(path, given):
-                raise InputError(f"{path} is for another network. Give --settings with a new file for the answers.")
+            if question.answers:
+                require_own_file(given)
             if lines := ask(question):
-                repeatable = [flag.name for flag in self.params if flag.multiple]
-                save_answers(path, [*self._lines_for_flags(given, path), *lines], repeatable)
+                self.save(given, lines)
                 is_answered = True
         return is_answered
-
-    def _stated_flags(self, given: dict[str, Any]) -> Iterator[tuple[Flag, list[str]]]:
-        """Yield each argument that was given on the command line with its values, except for the settings file."""
-        for flag in self.params:
-            if isinstance(value := given.get(flag.name or ""), str | list) and flag.name != "settings":
-                yield flag, value if isinstance(value, list) else [value]
-
-    def _lines_for_flags(self, given: dict[str, Any], path: Path) -> list[str]:
-        """Return the lasting arguments that the settings file lacks as lines for it, so that the file serves alone.
-
-        An argument that spells out a database's password is left out.
-        """
-        stated = {key.replace("-", "_") for key in (tomllib.loads(settings_text(path)) if path.exists() else ())}
-        lines = []
-        for flag, texts in self._stated_flags(given):
-            if flag.name in (*stated, *_FOR_ONE_RUN):
-                continue
-            if is_path(flag, texts[0]):
-                if any(as_setting(as_shown(text)) != as_setting(text) for text in texts):
-                    continue
-                texts = [with_file_moved(text, lambda file: os.path.relpath(file, path.parent)) for text in texts]
-            if flag.name == "column_rules":
-                lines += [f"column_rules.{text.removeprefix('column_rules.')}" for text in texts]
-            elif flag.name in MAPPINGS:
-                pairs = (text.partition("=") for text in texts)
-                lines += [answer((flag.name, key), [each] if each else True) for key, _, each in pairs]
-            else:
-                values = [as_setting(text) if is_path(flag, text) else text for text in texts]
-                lines.append(answer(flag.name.replace("_", "-"), values if len(values) > 1 else values[0]))
-            self._saved.add(flag.name)
-        return lines
 
     def _next_command(self, given: dict[str, Any], path: Path) -> str:
         """Return the command that gives the orders just checked, with the arguments that the file does not hold."""
@@ -138,24 +85,6 @@ class CheckCommand(Command):
                 words += [shown] if flag.name == "network" else [flag.opts[0], shown]
         is_found = path == USUAL_FILE and ("network" in self._saved or not isinstance(given.get("network"), str))
         return shlex.join(words if is_found else [*words, "--settings", str(path)])
-
-
-def _answers_file(given: dict[str, Any]) -> Path:
-    """Return the file that `--settings` names, or else stocktree.toml."""
-    return Path(given["settings"]) if isinstance(given.get("settings"), str) else USUAL_FILE
-
-
-def _is_for_another_network(path: Path, given: dict[str, Any]) -> bool:
-    """Return whether the usual settings file was not asked for, and names another network than the command does."""
-    if isinstance(given.get("settings"), str) or not isinstance(given.get("network"), str) or not path.is_file():
-        return False
-    try:
-        stated = tomllib.loads(settings_text(path)).get("network", given["network"])
-    except (tomllib.TOMLDecodeError, RecursionError):
-        return False  # Reading the settings reports this.
-    text = toml_value(stated) if isinstance(stated, dict) else str(stated)
-    in_file = with_file_moved(text, lambda file: str((path.parent / file).resolve()))
-    return as_setting(in_file) != as_setting(with_file_moved(given["network"], lambda file: str(Path(file).resolve())))
 
 
 def _show(inspection: "Inspection", *, with_questions: bool) -> None:

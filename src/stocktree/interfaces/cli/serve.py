@@ -7,9 +7,8 @@ from typing import Annotated, Any, NamedTuple
 from typer import Argument, Option
 
 from stocktree.errors import InputError
-from stocktree.interfaces.cli.check import CheckCommand, _answers_file, _is_for_another_network
+from stocktree.interfaces.cli.answering import AnsweringCommand
 from stocktree.interfaces.cli.flags import with_flags
-from stocktree.interfaces.cli.saving import save_answers
 from stocktree.workflows.settings import OrdersSettings
 
 _NEEDED = ("fastapi", "uvicorn", "sqlalchemy", "alembic", "argon2", "itsdangerous", "python_multipart")
@@ -49,7 +48,7 @@ def serve(
     return _Wanted(arguments | {"network": network}, plan, host, port, users, allow_host or [])
 
 
-class ServeCommand(CheckCommand):
+class ServeCommand(AnsweringCommand):
     """The command `serve`, which reads its settings file again for each run, and saves answers in it."""
 
     def settings_file(self, given: dict[str, Any]) -> Path | None:
@@ -59,22 +58,7 @@ class ServeCommand(CheckCommand):
 
     def invoke(self, ctx: Any) -> None:
         """Run the server until it is stopped."""
-        typed = ctx.meta["arguments"]
-        given = self.make_parser(ctx).parse_args(args=list(typed))[0]
-
-        def read() -> _Wanted:
-            wanted: _Wanted = super(CheckCommand, self).invoke(
-                self.make_context(ctx.info_name, list(typed), parent=ctx.parent)
-            )
-            return wanted
-
-        def save(line: str) -> None:
-            path, self._saved = _answers_file(given), set()
-            if _is_for_another_network(path, given):
-                raise InputError(f"{path} is for another network. Give --settings with a new file for the answers.")
-            save_answers(path, [*self._lines_for_flags(given, path), line], [x.name for x in self.params if x.multiple])
-
-        wanted = read()
+        wanted: _Wanted = self.invoke_afresh(ctx)
         if not all(map(find_spec, _NEEDED)):
             raise InputError("the server needs further packages. Install them with: pip install 'stocktree[serve]'")
         from stocktree.interfaces.server.access import Access
@@ -88,5 +72,6 @@ class ServeCommand(CheckCommand):
         else:
             from stocktree.interfaces.server.planner_app import planner_app
 
-            app = planner_app(lambda: read().arguments, save, access)
+            given = self.given(ctx)
+            app = planner_app(lambda: self.invoke_afresh(ctx).arguments, lambda line: self.save(given, [line]), access)
         run_server(app, wanted.host, wanted.port)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from typing import Any
 
 import sqlalchemy as sa
 from fastapi import APIRouter, Request
@@ -31,7 +32,7 @@ def overview(request: Request, review: TheReview, view: ListView) -> HTMLRespons
     with review.database.reading() as connection:
         run, ended = current_run(connection), queries.last_ended_run(connection)
         notices = list(enumerate(ended["notices"])) if ended else []
-        content = {
+        content: dict[str, Any] = {
             "ended": ended,
             "questions": [(number, each) for number, each in notices if each["severity"] == "question"],
             "notes": [each for _, each in notices if each["severity"] != "question"],
@@ -102,9 +103,15 @@ def order(request: Request, review: TheReview, view: ListView, kind: OrderKind, 
             if load.load is not None
         ]
         figures += _budget(connection, run) if kind == "purchase" else ()
-        content = {"warnings": warnings_about(connection, run, found), "figures": figures, "order": found}
+        content: dict[str, Any] = {
+            "warnings": warnings_about(connection, run, found),
+            "figures": figures,
+            "order": found,
+        }
         page = lists.line_list(connection, run, view, found["id"])
-    return render(request, "order", _capital(title_of(found)), run, page=page, **content)
+    return render(
+        request, "order", _capital(title_of(found)), run, page=page, order=found, figures=figures, warnings=warnings
+    )
 
 
 @router.get("/lines")

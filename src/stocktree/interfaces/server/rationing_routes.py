@@ -10,7 +10,7 @@ from fastapi import APIRouter, Body, Query, Response
 from pydantic import BaseModel
 from starlette.concurrency import run_in_threadpool
 
-from stocktree.engine.rationing.rationer import Rationer, engine_of
+from stocktree.engine.rationing.rationer import Rationer, engine_of, is_for_catalogue
 from stocktree.engine.rationing.results import Decision
 from stocktree.errors import InputError, suggestion
 from stocktree.interfaces.server import rationing_schemas as schemas
@@ -40,14 +40,14 @@ def rationing_router(rationers: Rationers) -> APIRouter:
             raise Refusal(str(error), field=_field_in(str(error), arguments)) from None
 
     # The routes are asynchronous so that a request goes to a worker thread at most once.
-    @router.post("/api/ration", response_model=schemas.Rationing)
+    @router.post("/api/ration", response_model=schemas.RationingAnswer)
     async def ration(body: schemas.RationRequest, item: _Item = None) -> Response:
         """Share one supplier's stock among its children."""
         if rations_at_once(rationers):
             return answer(_ration, body, item)
         return await run_in_threadpool(answer, _ration, body, item)
 
-    @router.post("/api/decide", response_model=schemas.Decision | schemas.CatalogueDecision)
+    @router.post("/api/decide", response_model=schemas.DecisionAnswer | schemas.CatalogueDecisionAnswer)
     async def decide(body: Annotated[schemas.AnyDecideRequest, Body()], item: _Item = None) -> Response:
         """Decide the order and every shipment of a network, or of all items of a catalogue."""
         return await run_in_threadpool(answer, _decide, body, item)
@@ -57,18 +57,20 @@ def rationing_router(rationers: Rationers) -> APIRouter:
 
 def _ration(trees: _Trees, arguments: dict[str, Any]) -> BaseModel:
     """Return the rationing by the tree that holds the supplier."""
-    if trees[0]._catalogue is not None:
+    if is_for_catalogue(trees[0]):
         raise Refusal("item is missing, and the plan is a catalogue's. Add ?item=NAME, or use decide.", field="item")
     rationer = _tree_of(arguments["node"], trees, "node")
     for node in arguments["in_transit"] or ():  # The rationer looks at these only if the plan needs them.
         _tree_of(node, [rationer], "in_transit")
-    return schemas.Rationing.model_validate(rationer.ration(**arguments))
+    return schemas.RationingAnswer.model_validate(rationer.ration(**arguments))
 
 
 def _decide(trees: _Trees, arguments: dict[str, Any]) -> BaseModel:
     """Return the decision for a network, for a catalogue, or for several trees of one item."""
     result = trees[0].decide(**arguments) if len(trees) == 1 else _decide_together(trees, arguments)
-    return (schemas.Decision if isinstance(result, Decision) else schemas.CatalogueDecision).model_validate(result)
+    return (schemas.DecisionAnswer if isinstance(result, Decision) else schemas.CatalogueDecisionAnswer).model_validate(
+        result
+    )
 
 
 @with_notices

@@ -100,7 +100,7 @@ class _Answer(BaseModel):
     model_config = ConfigDict(from_attributes=True, use_attribute_docstrings=True)
 
 
-class Transfer(_Answer):
+class TransferAnswer(_Answer):
     """Stock that one node sends to a sibling, as part of the receiver's shipment."""
 
     giver: str
@@ -108,7 +108,7 @@ class Transfer(_Answer):
     quantity: float
 
 
-class Rationing(_Answer):
+class RationingAnswer(_Answer):
     """One supplier's shipments, and what its shortage costs."""
 
     shipments: dict[str, float]
@@ -124,16 +124,16 @@ class Rationing(_Answer):
     """Whether it would pay to move stock from one child to another."""
     optimal: bool
     method: str
-    transfers: list[Transfer]
+    transfers: list[TransferAnswer]
     notices: list[Notice]
 
 
-class Decision(_Answer):
+class DecisionAnswer(_Answer):
     """A whole network's shipments in one period. The root's shipment is its order."""
 
     shipments: dict[str, float]
     requested: dict[str, Requested]
-    suppliers: dict[str, Rationing]
+    suppliers: dict[str, RationingAnswer]
     period: int
     date: datetime.date | None
     cut_by_horizon: list[str]
@@ -146,15 +146,15 @@ class Decision(_Answer):
     """The orders from express sources, on top of the shipments."""
     cost: float
     optimal: bool
-    transfers: list[Transfer]
+    transfers: list[TransferAnswer]
     notices: list[Notice]
 
 
-class CatalogueDecision(_Answer):
+class CatalogueDecisionAnswer(_Answer):
     """All items' shipments in one period, and the order on each lane."""
 
     shipments: dict[str, dict[str, float]]
-    items: dict[str, Decision]
+    items: dict[str, DecisionAnswer]
     reasons: dict[str, dict[str, str]]
     """By item and node on a lane: "needed", "added", "cut", "waits" or an empty string."""
     loads: list[Load]

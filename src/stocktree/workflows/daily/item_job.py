@@ -17,7 +17,7 @@ from stocktree.workflows.daily.successors import split_by_item
 from stocktree.workflows.stages.decide import Decided
 from stocktree.workflows.stages.fixed_quantities import fixed_quantities
 from stocktree.workflows.stages.forecast import from_today
-from stocktree.workflows.stages.plan import todays_plans
+from stocktree.workflows.stages.plan import TodaysPlan, todays_plans
 from stocktree.workflows.stages.rerun import net_of_todays_express, net_of_todays_orders
 from stocktree.workflows.stages.stocked import StockedCatalogue, StockedItem
 
@@ -45,14 +45,17 @@ class ItemJob(NamedTuple):
         """Forecast, plan, decide and explain an item that shares no lane, and return what `explained` does."""
         return self.explained(named, self.decided(named))
 
-    def decided(self, named: NamedItem, loaded: Loaded | None = None) -> list[Decided]:
-        """Forecast and plan an item, and return the decision that each of its trees makes alone.
+    def decided(self, named: NamedItem) -> list[Decided]:
+        """Forecast and plan an item, and return the decision that each of its trees makes alone."""
+        return self.decided_by(named[1], self.plans(named[1]))
 
-        The nodes in `loaded` keep those quantities, unless an override fixes another.
-        """
-        _, stocked = named
-        plans, trees = todays_plans(from_today(stocked.item), self.effort, self.seed, self.sharing), []
-        ordered = ordered_today(stocked.positions)
+    def plans(self, stocked: StockedItem) -> list[TodaysPlan]:
+        """Forecast an item, and return the plan of each of its trees."""
+        return todays_plans(from_today(stocked.item), self.effort, self.seed, self.sharing)
+
+    def decided_by(self, stocked: StockedItem, plans: list[TodaysPlan], loaded: Loaded | None = None) -> list[Decided]:
+        """Return each tree's decision under its plan. The nodes in `loaded` keep those quantities, unless overridden."""
+        ordered, trees = ordered_today(stocked.positions), []
         for planned, fixed in zip(plans, fixed_quantities(stocked.item, plans), strict=True):
             names = planned.solution.arrays.index.keys() - fixed.keys()
             kept = {name: quantities for name, quantities in (loaded or {}).items() if name in names}

@@ -66,7 +66,7 @@ def cancel(connection: sa.Connection, run: CurrentRun, author: str, approval_id:
     query = t.approved_lines.select().filter_by(approval_id=approval_id).join(t.items, same)
     lines = connection.execute(query.where(t.items.c.revision < approval["log_id"])).mappings().all()
     Drafts(connection, run.id, log_id).add_lines(list(map(content_of, lines)))
-    return len(lines) < approval["lines"]
+    return bool(len(lines) < approval["lines"])
 
 
 def title_of(order: Mapping[Any, Any]) -> str:

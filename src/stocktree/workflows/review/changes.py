@@ -16,7 +16,7 @@ from stocktree.workflows.review.entries import Row
 from stocktree.workflows.review.errors import Conflict, NotFound
 from stocktree.workflows.review.limits import budget_use, loads_of
 from stocktree.workflows.review.queries import approved_for, item_row, since_then
-from stocktree.workflows.review.replanning import Family, Replanner, family_of
+from stocktree.workflows.review.replanning import ItemFamily, Replanner, family_of
 
 
 class ChangeRequest(NamedTuple):
@@ -71,14 +71,14 @@ class Editor:
             replan = self._replanner.replanned_or_failed if has_failed else self._replanner.replanned
             Drafts(self._connection, self._run.id, log_id).replace_items(replan(self._connection, family))
 
-    def _family(self, item: str) -> Family:
+    def _family(self, item: str) -> ItemFamily:
         """Return the stored family of an item that has been planned."""
         found = item_row(self._connection, self._run, item)
         if found["error"]:
             raise Conflict(f"{item!r} could not be planned, so it cannot be changed: {found['error']}")
         return family_of(self._connection, self._run.id, found["planned_as"])
 
-    def _as_row(self, request: ChangeRequest, family: Family) -> Row:
+    def _as_row(self, request: ChangeRequest, family: ItemFamily) -> Row:
         """Return the columns of `changes` for a request, or raise InputError if its node or its days are unfit."""
         nodes = [row["name"] for row in family.details[family.name]["rows"]]
         if request.node not in nodes and (request.node or request.kind == "quantity"):
@@ -92,7 +92,7 @@ class Editor:
         figures = {"kind": request.kind, "value": request.value, "based_on": request.revision}
         return {"item": family.name, "node": request.node, "first_day": first, "last_day": last, **figures}
 
-    def _for_family(self, request: ChangeRequest, family: Family) -> Row:
+    def _for_family(self, request: ChangeRequest, family: ItemFamily) -> Row:
         """Return a quantity as an override states it, which is for the whole day and for the whole family."""
         if request.kind != "quantity":
             return {}
@@ -112,7 +112,7 @@ class Editor:
             f"{since_then(self._connection, revision)} Your change was not made. Check the item, and try again."
         )
 
-    def _require_unfrozen(self, family: Family, change: Row) -> None:
+    def _require_unfrozen(self, family: ItemFamily, change: Row) -> None:
         """Raise Conflict if the change concerns a quantity that has been approved in this period."""
         if change["kind"] != "quantity":
             return
@@ -127,7 +127,7 @@ class Editor:
         """Add an entry about an item to the log, and return its id."""
         return add_to_log(self._connection, self._author, action, summary, reason.strip(), item=item)
 
-    def _applied(self, family: Family, node: str, revision: int, statement: sa.Executable) -> list[Row]:
+    def _applied(self, family: ItemFamily, node: str, revision: int, statement: sa.Executable) -> list[Row]:
         """Execute the statement, plan the family again, and return each figure's values before and after."""
         before = dict(self._figures(family, node))
         self._connection.execute(statement)
@@ -142,7 +142,7 @@ class Editor:
         ]
         return [row for row in rows if row["before"] != row["after"] or row["measure"] not in ("quantity", "trucks")]
 
-    def _figures(self, family: Family, node: str) -> Iterator[tuple[tuple[str, str], float]]:
+    def _figures(self, family: ItemFamily, node: str) -> Iterator[tuple[tuple[str, str], float]]:
         """Yield the kind, the label and the value of each figure by which a change at a node is judged."""
         lines = lines_of_items(self._connection, self._run.id, family.details)
         for line in lines:

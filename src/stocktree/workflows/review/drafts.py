@@ -97,7 +97,7 @@ class Drafts:
 def _with_lines(order: Row, lines: Sequence[Row], sign: int) -> Row:
     """Return an order's totals with `sign` times these lines added."""
     loads = {(load["lane"], load["node"]): dict(load) for load in order["loads"]}
-    minimums = Counter(order["minimums"])
+    minimums = Counter[str](order["minimums"])
     for line in lines:
         if line["purchase"] and line["purchase"]["min_value"]:
             minimums[str(line["purchase"]["min_value"])] += sign

@@ -38,7 +38,7 @@ def stored_item(catalogue: StockedCatalogue, name: str | None, outcome: Outcome)
     description = catalogue.entry(name).description if result else ""
     labels = {"item": key, "description": description}
     lines = [labels | line for line in _lines(catalogue, name, result)] if result else []
-    concerns = [{"item": key} | concern for concern in _concerns(outcome)]
+    concerns = [concern | {"item": key} for concern in _concerns(outcome)]
     vendors = {facts.vendor for facts in result.nodes.values()} if result else ()
     item = labels | {
         "planned_as": stored_name(catalogue, planned_as),

@@ -22,9 +22,10 @@ from stocktree.workflows.daily.item_job import ItemJob, Loaded
 from stocktree.workflows.daily.projection import ProjectionJob, TodaysOrders
 from stocktree.workflows.daily.projection_tables import checked_periods
 from stocktree.workflows.daily.questions import open_questions
-from stocktree.workflows.daily.run import in_file_order
+from stocktree.workflows.daily.run import ItemResult, in_file_order
 from stocktree.workflows.review.drafts import lines_of_items
 from stocktree.workflows.review.entries import Row, StoredItem, stored_item, stored_name
+from stocktree.workflows.review.loaded import LoadedNode, following_forecast, loaded_by_run
 from stocktree.workflows.stages.stocked import StockedCatalogue, StockedItem
 
 T = TypeVar("T")
@@ -32,7 +33,7 @@ _KEPT = 64
 """The number of projections, and of items' rationers, that are kept in memory."""
 
 
-class Family(NamedTuple):
+class ItemFamily(NamedTuple):
     """The stored results of an item and of those that it replaces, which are planned as one."""
 
     name: str
@@ -40,12 +41,14 @@ class Family(NamedTuple):
     details: dict[str, Row]
 
 
-def family_of(connection: sa.Connection, run_id: int, planned_as: str) -> Family:
+def family_of(connection: sa.Connection, run_id: int, planned_as: str) -> ItemFamily:
     """Return the stored family of the item that is planned under this name."""
     same = (t.details.c.run_id == t.items.c.run_id) & (t.details.c.item == t.items.c.item)
     query = sa.select(t.items.c.item, t.items.c.revision, t.details.c.content).join(t.details, same)
     rows = connection.execute(query.where(t.items.c.run_id == run_id, t.items.c.planned_as == planned_as)).all()
-    return Family(planned_as, max((row.revision for row in rows), default=0), {row.item: row.content for row in rows})
+    return ItemFamily(
+        planned_as, max((row.revision for row in rows), default=0), {row.item: row.content for row in rows}
+    )
 
 
 class Prospects(NamedTuple):
@@ -78,26 +81,20 @@ class Replanner:
         self._prospects: dict[object, Prospects] = {}
         self._rationers: dict[object, list[Rationer[Any]]] = {}
 
-    def replanned(self, connection: sa.Connection, family: Family) -> list[StoredItem]:
-        """Return the family's new results, or raise InputError if it cannot be planned.
-
-        Loading a lane takes all items, so the quantities on lanes stay as the run left them, unless they are changed.
-        """
-        name, loaded = self._name(family.name), _loaded(family)
-
-        def plan(_: None) -> Any:
-            named = name, self._stocked(connection, family)
-            return self._job.explained(named, self._job.decided(named, loaded))
-
-        outcome = _succeeded(on_one_core(plan, None))
+    def replanned(self, connection: sa.Connection, family: ItemFamily) -> list[StoredItem]:
+        """Return the family's new results, or raise InputError if it cannot be planned."""
+        name, loaded = self._name(family.name), loaded_by_run(family.name, family.details)
+        outcome = _succeeded(
+            on_one_core(lambda _: self._results(name, self._stocked(connection, family), loaded), None)
+        )
         with quietly(), open_questions(self.catalogue.settings.accept) as questions:
             report_notices({name: outcome})
         marks = ", ".join(dict.fromkeys([*_shared_questions(family), *(each.code for each in questions)]))
         items = []
         for item, result in outcome.value.items():
-            if (before := family.details.get(stored_name(self.catalogue, item))) is None:
+            if stored_name(self.catalogue, item) not in family.details:
                 continue
-            reasons = {row["name"]: row.get("on_lane") for row in before.get("rows", ()) if row["name"] in loaded}
+            reasons = {node: each.on_lane for node, each in loaded.items()}
             rows = [row | {"question": marks, "on_lane": reasons.get(row["name"], "")} for row in result.rows]
             one = in_file_order(self.catalogue, item, outcome._replace(value=result._replace(rows=rows)))
             with quietly():
@@ -105,14 +102,29 @@ class Replanner:
             items[-1].details["loaded"] = loaded
         return items
 
-    def replanned_or_failed(self, connection: sa.Connection, family: Family) -> list[StoredItem]:
+    def _results(
+        self, name: str | None, stocked: StockedItem, loaded: Mapping[str, LoadedNode]
+    ) -> dict[str | None, ItemResult]:
+        """Return the results of an item and of those that it replaces, with their lanes left as far as possible."""
+        plans = self._job.plans(stocked)
+
+        def results(kept: Loaded) -> dict[str | None, ItemResult]:
+            return self._job.explained((name, stocked), self._job.decided_by(stocked, plans, kept))
+
+        if not loaded:
+            return results({})
+        with quietly():
+            alone = results({})
+        return results(following_forecast(loaded, name, alone))
+
+    def replanned_or_failed(self, connection: sa.Connection, family: ItemFamily) -> list[StoredItem]:
         """Return the family's new results, or its items with their error, as a run would store them."""
         try:
             return self.replanned(connection, family)
         except InputError as error:
             return [stored_item(self.catalogue, self._name(item), Outcome(error=str(error))) for item in family.details]
 
-    def prospects(self, connection: sa.Connection, family: Family) -> Prospects:
+    def prospects(self, connection: sa.Connection, family: ItemFamily) -> Prospects:
         """Return the projection of a family from its draft and approved orders. After today it ignores any lanes."""
         lines = lines_of_items(connection, self.run_id, family.details)
         key = family.name, family.revision, tuple(line["id"] for line in lines)
@@ -122,7 +134,7 @@ class Replanner:
         prospects: Prospects = _succeeded(outcome).value
         return _keep(self._prospects, key, prospects)
 
-    def _projected(self, stocked: StockedItem, family: Family, lines: Sequence[Row]) -> Prospects:
+    def _projected(self, stocked: StockedItem, family: ItemFamily, lines: Sequence[Row]) -> Prospects:
         """Project an item as far as today's plan reaches, and for at least half as long as a usual projection."""
         details, job = family.details[family.name], self._job
         horizon = len(details["chart"]["Forecast"]) - len(details["chart"]["Sales"])
@@ -135,14 +147,14 @@ class Replanner:
         assert stocked.item.sales is not None
         return Prospects([name for tree in trees for name in tree.names], columns, stocked.item.sales)
 
-    def rationers(self, connection: sa.Connection, family: Family) -> list[Rationer[Any]]:
+    def rationers(self, connection: sa.Connection, family: ItemFamily) -> list[Rationer[Any]]:
         """Return the rationer of today's plan for each of the family's trees."""
         if (known := self._rationers.get(key := (family.name, family.revision))) is not None:
             return known
-        outcome = on_one_core(lambda _: self._job.decided((family.name, self._stocked(connection, family))), None)
-        return _keep(self._rationers, key, [tree.planned.rationer for tree in _succeeded(outcome).value])
+        outcome = on_one_core(lambda _: self._job.plans(self._stocked(connection, family)), None)
+        return _keep(self._rationers, key, [planned.rationer for planned in _succeeded(outcome).value])
 
-    def _stocked(self, connection: sa.Connection, family: Family) -> StockedItem:
+    def _stocked(self, connection: sa.Connection, family: ItemFamily) -> StockedItem:
         """Return the item with its stock, and with the changes and approved orders that the database has now."""
         assert self.catalogue.today.day
         records = read_records(connection, self.catalogue.today.day, list(family.details))
@@ -169,22 +181,7 @@ def _keep(cache: dict[object, T], key: object, value: T) -> T:
     return value
 
 
-def _loaded(family: Family) -> Loaded:
-    """Return the whole day's quantities with which the run loaded the family on its lanes.
-
-    A quantity that an override fixed is left out, so that the node decides for itself if that override is undone.
-    """
-    details = family.details[family.name]
-    if "loaded" in details:
-        return dict(details["loaded"])
-    loaded = {}
-    for row in (row for row in details.get("rows", ()) if row["lane"] and not row["override"]):
-        sent = sum(x["quantity"] for each in family.details.values() for x in each["rows"] if x["name"] == row["name"])
-        loaded[row["name"]] = sent + row["ordered_today"], row["express"] + row["expressed_today"]
-    return loaded
-
-
-def _shared_questions(family: Family) -> list[str]:
+def _shared_questions(family: ItemFamily) -> list[str]:
     """Return the codes of the open questions that affect a family but did not arise in planning it."""
     details = family.details[family.name]
     own = {notice["code"] for notice in details["notices"]}
