@@ -69,7 +69,7 @@ def test_a_morning_survives_a_restart(page, browser, tmp_path, command):
     with served(folder) as server:
         page.goto(server.url)
         page.get_by_role("heading", name="Open questions").wait_for()
-        assert "Stock type" in check(page)
+        assert "Consignment" in check(page)
         page.get_by_role("radio").last.check()
         submit(page, "Save the answer")
         page.get_by_role("heading", name="Open questions").wait_for(state="detached")

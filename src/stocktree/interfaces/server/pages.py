@@ -103,11 +103,7 @@ def order(request: Request, review: TheReview, view: ListView, kind: OrderKind, 
             if load.load is not None
         ]
         figures += _budget(connection, run) if kind == "purchase" else ()
-        content: dict[str, Any] = {
-            "warnings": warnings_about(connection, run, found),
-            "figures": figures,
-            "order": found,
-        }
+        warnings = warnings_about(connection, run, found)
         page = lists.line_list(connection, run, view, found["id"])
     return render(
         request, "order", _capital(title_of(found)), run, page=page, order=found, figures=figures, warnings=warnings

@@ -54,7 +54,7 @@ class ItemJob(NamedTuple):
         return todays_plans(from_today(stocked.item), self.effort, self.seed, self.sharing)
 
     def decided_by(self, stocked: StockedItem, plans: list[TodaysPlan], loaded: Loaded | None = None) -> list[Decided]:
-        """Return each tree's decision under its plan. The nodes in `loaded` keep those quantities, unless overridden."""
+        """Return each tree's decision under its plan. Nodes in `loaded` keep those quantities unless overridden."""
         ordered, trees = ordered_today(stocked.positions), []
         for planned, fixed in zip(plans, fixed_quantities(stocked.item, plans), strict=True):
             names = planned.solution.arrays.index.keys() - fixed.keys()
