@@ -18,7 +18,7 @@ PAGES = "/ /orders /lines /items /approvals /approvals/1 /approvals/2 /service /
 def page(browser):
     """A page at a tablet's width. Afterwards no script may have failed, and no other site may have been asked."""
     page, faults = browser.new_page(viewport=TABLET), []
-    page.set_default_timeout(120_000)
+    page.set_default_timeout(12_000)
     page.on("pageerror", faults.append)
     page.on("console", lambda message: "status of 4" in message.text or faults.append(message.text))
     page.on("request", lambda request: request.url.startswith("http://127.0.0.1:") or faults.append(request.url))
@@ -50,6 +50,7 @@ def submit(page, button, **fields):
 
 def keys(page, *pressed):
     """Press keys, of which the last leads to another page."""
+    page.wait_for_load_state()
     with page.expect_navigation():
         for key in pressed:
             page.keyboard.press(key)
