@@ -23,6 +23,7 @@ from tests.benchmarks import (
     reach,
     runtime,
     scale,
+    web_app,
 )
 
 GROUPS = {
@@ -30,6 +31,7 @@ GROUPS = {
     "scale": scale,
     "runtime": runtime,
     "api": api,
+    "web": web_app,
     "reach": reach,
     "bulk": bulk,
     "orders": catalogue,

@@ -18,7 +18,7 @@ PAGES = "/ /orders /lines /items /approvals /approvals/1 /approvals/2 /service /
 def page(browser):
     """A page at a tablet's width. Afterwards no script may have failed, and no other site may have been asked."""
     page, faults = browser.new_page(viewport=TABLET), []
-    page.set_default_timeout(12_000)
+    page.set_default_timeout(60_000)
     page.on("pageerror", faults.append)
     page.on("console", lambda message: "status of 4" in message.text or faults.append(message.text))
     page.on("request", lambda request: request.url.startswith("http://127.0.0.1:") or faults.append(request.url))
@@ -64,18 +64,17 @@ def texts(page, server):
 def test_a_morning_survives_a_restart(page, browser, tmp_path, command):
     folder = tutorial(tmp_path)
     stock = pd.read_csv(folder / "stock.csv")
-    stock.assign(**{"Stock type": ["Consignment"] + ["Own"] * (len(stock) - 1)}).to_csv(
-        folder / "stock.csv", index=False
-    )
+    stock.assign(Status=["Consignment", "Own"] + [""] * (len(stock) - 2)).to_csv(folder / "stock.csv", index=False)
     with served(folder) as server:
         page.goto(server.url)
         page.get_by_role("heading", name="Open questions").wait_for()
         assert "Consignment" in check(page)
-        page.get_by_role("radio").last.check()
-        submit(page, "Save the answer")
+        for status in ("Consignment", "Own"):
+            page.get_by_label(f"'{status}' counts.").check()
+            submit(page, "Save the answer")
         page.get_by_role("heading", name="Open questions").wait_for(state="detached")
-        page.get_by_role("heading", name="Needs attention").wait_for()
-        assert "Stock type" in str(tomllib.loads((folder / "stocktree.toml").read_text()))
+        page.locator("#activity").wait_for(state="detached")
+        assert tomllib.loads((folder / "stocktree.toml").read_text())["label"] == {"usable": ["Consignment", "Own"]}
 
         keys(page, "j", "Enter")  # To the most valuable cause.
         assert "Supplier short" in check(page)

@@ -61,6 +61,20 @@ def test_a_restart_runs_the_plan_only_if_a_file_has_changed(database_url, tmp_pa
         assert planner.quantities()["Tea", "A"] == 3 and ("Tea", "DC") not in planner.quantities()
 
 
+def test_a_refused_input_is_asked_about_and_only_the_first_answer_is_saved(tmp_path, monkeypatch):
+    arguments, saved = shop(), []
+    arguments["items"] = arguments["items"].assign(currency=["EUR", "JPY"])
+    with serving(
+        arguments | {"options": st.ReadOptions(currency="EUR")}, tmp_path / "plan.db", saved.append
+    ) as planner:
+        monkeypatch.setattr(runs.Runner, "run", lambda *_, **__: None)  # The question stays until the next run.
+        assert "The number for JPY" in planner.page("/")
+        for number, status in ("", 422), ("-1", 422), ("0.006", 303), ("0.007", 409):
+            form = {"run_id": 1, "question": 0, "answer": 0, "number-0": number}
+            assert planner.client.post("/answers", data=form, follow_redirects=False).status_code == status
+    assert [line.split("  #")[0] for line in saved] == ["rates.JPY = 0.006"]
+
+
 def test_sales_that_name_no_item_can_be_planned_and_changed(tmp_path):
     one = shop(["Tea"])
     arguments = one | {name: one[name].drop(columns="item") for name in ("history", "stock")} | {"items": None}

@@ -15,6 +15,7 @@ from stocktree.interfaces.server.rendering import money, render
 from stocktree.storage.tables import order_number
 from stocktree.workflows.daily.stakes import AT_RISK, EXCESS
 from stocktree.workflows.review import lists, queries
+from stocktree.workflows.review.answers import answered
 from stocktree.workflows.review.approvals import title_of
 from stocktree.workflows.review.current import CurrentRun, current_run, required_run
 from stocktree.workflows.review.documents import approved_lines
@@ -34,6 +35,7 @@ def overview(request: Request, review: TheReview, view: ListView) -> HTMLRespons
         notices = list(enumerate(ended["notices"])) if ended else []
         content: dict[str, Any] = {
             "ended": ended,
+            "answered": answered(connection, ended) if ended else (),
             "questions": [(number, each) for number, each in notices if each["severity"] == "question"],
             "notes": [each for _, each in notices if each["severity"] != "question"],
         }

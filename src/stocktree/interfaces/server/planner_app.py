@@ -18,8 +18,8 @@ from stocktree.workflows.review.runs import Arguments
 from stocktree.workflows.settings import OrdersSettings, database_of
 
 
-def planner_app(arguments: Arguments, save_answer: Callable[[str], None], access: Access) -> FastAPI:
-    """Return the application. `arguments` and `save_answer` are those of `Review`.
+def planner_app(arguments: Arguments, save_line: Callable[[str], None], access: Access) -> FastAPI:
+    """Return the application. `arguments` and `save_line` are those of `Review`.
 
     When it starts, it takes up the stored plan, or makes one in the background.
     """
@@ -28,7 +28,7 @@ def planner_app(arguments: Arguments, save_answer: Callable[[str], None], access
         if isinstance(settings.network, str | Path):
             raise InputError(f"the network {str(settings.network)!r} is not a file. Check its path.")
         raise InputError("the network is not a file, so there is no place for the database beside it. Give --database.")
-    review = Review(Database(location), lambda: {**arguments(), "database": location}, save_answer)
+    review = Review(Database(location), lambda: {**arguments(), "database": location}, save_line)
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:

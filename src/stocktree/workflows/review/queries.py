@@ -111,8 +111,8 @@ def order_totals(connection: sa.Connection, run: CurrentRun) -> dict[tuple[str, 
 
 
 def last_ended_run(connection: sa.Connection) -> Row | None:
-    """Return the id, the status and the notices of the latest run that has finished or failed, or None."""
-    query = sa.select(*t.runs.c["id", "status", "notices"]).where(_HAS_ENDED)
+    """Return the ids, the status and the notices of the latest run that has finished or failed, or None."""
+    query = sa.select(*t.runs.c["id", "log_id", "status", "notices"]).where(_HAS_ENDED)
     return next(iter(rows_of(connection, query.order_by(t.runs.c.id.desc()).limit(1))), None)
 
 

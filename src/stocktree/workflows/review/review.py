@@ -1,19 +1,17 @@
 """`Review`, through which the web app and the HTTP API act on the stored plan. Each action is one transaction."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
-from stocktree._support.answers import blanks_of, filled_in, meaning_of
 from stocktree.engine.rationing.rationer import Rationer
 from stocktree.errors import InputError
-from stocktree.storage.database import Database, add_to_log
+from stocktree.storage.database import Database
 from stocktree.workflows.review import approvals
+from stocktree.workflows.review.answers import Answer, save_answer
 from stocktree.workflows.review.changes import ChangeRequest, Editor
 from stocktree.workflows.review.current import required_run
-from stocktree.workflows.review.errors import Conflict
 from stocktree.workflows.review.lists import View, item_list
-from stocktree.workflows.review.queries import item_row, last_ended_run
+from stocktree.workflows.review.queries import item_row
 from stocktree.workflows.review.replanning import family_of
 from stocktree.workflows.review.runs import Arguments, Runner
 
@@ -24,10 +22,10 @@ _STOPPING_WAIT = 5
 class Review:
     """The stored plan of one network, and what planners can do with it."""
 
-    def __init__(self, database: Database, arguments: Arguments, save_answer: Callable[[str], None]) -> None:
-        """Keep the database. `save_answer` adds a line to the settings file, which `arguments` then reads."""
+    def __init__(self, database: Database, arguments: Arguments, save_line: Callable[[str], None]) -> None:
+        """Keep the database. `save_line` adds a line to the settings file, which `arguments` then reads."""
         self.database, self.runner = database, Runner(database, arguments)
-        self._save_answer = save_answer
+        self._save_line = save_line
 
     def change(self, author: str, request: ChangeRequest) -> int:
         """Change a quantity or a forecast, and return the change's id."""
@@ -55,24 +53,10 @@ class Review:
         if needs_run:
             self.runner.run(author, "An order was cancelled that the plan had counted on.")
 
-    def answer(self, author: str, run_id: int, question: int, answer: int, numbers: Sequence[float]) -> None:
-        """Save one of the answers that the last run offered for one of its notices, and run the plan again.
-
-        `question` and `answer` count from 0, and `numbers` fill the answer's blanks.
-        """
+    def answer(self, author: str, answer: Answer) -> None:
+        """Save the answer to a question in the settings file, and run the plan again."""
         with self.database.writing() as connection:
-            run = last_ended_run(connection)
-            if run is None or run["id"] != run_id:
-                raise Conflict("the plan has been run again, so this question may have changed. Check it again.")
-            try:
-                notice = run["notices"][question]
-                line = notice["answers"][answer]
-            except IndexError:
-                raise InputError("that is not one of the answers. Choose one from the list.") from None
-            if len(numbers) != len(blanks := blanks_of(line)) or not all(0 < number < math.inf for number in numbers):
-                raise InputError(f"the answer needs a number above 0 for {' and '.join(blanks) or 'nothing'}.")
-            self._save_answer(line := filled_in(line, numbers))
-            add_to_log(connection, author, "answer", f"Answered: {meaning_of(line)}", notice["message"])
+            save_answer(connection, author, answer, self._save_line)
         self.runner.run(author, "A question was answered.", even_if_running=True)
 
     def close(self) -> None:
