@@ -10,7 +10,7 @@ import pandas as pd
 
 from tests.benchmarks.daily import DAYS, tables
 from tests.benchmarks.measure import report, span, timed
-from tests.review.servers import served
+from tests.workflows.review.servers import served
 
 SIZES = 100, 10_000
 LISTS = [

@@ -7,7 +7,7 @@ import pytest
 
 import stocktree as st
 from stocktree.workflows.review import lists, runs
-from tests.review.planners import quantities, serving, shop
+from tests.workflows.review.planners import quantities, serving, shop
 
 
 def test_a_failed_run_leaves_the_last_plan_in_use(database_url):

@@ -6,7 +6,7 @@ import tomllib
 import pandas as pd
 import pytest
 
-from tests.review.servers import served, tutorial
+from tests.workflows.review.servers import served, tutorial
 
 pytestmark = pytest.mark.thorough
 

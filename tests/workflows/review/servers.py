@@ -10,7 +10,7 @@ from contextlib import contextmanager
 import httpx
 
 import stocktree as st
-from tests.review.planners import Planner
+from tests.workflows.review.planners import Planner
 
 
 def tutorial(folder):

@@ -6,9 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 import pandas as pd
 import pytest
 
-from tests.review.planners import quantities, serving, shop
 from tests.workflows.pairs.company import companies_of
 from tests.workflows.pairs.features import cases
+from tests.workflows.review.planners import quantities, serving, shop
 
 
 def test_an_approved_order_is_frozen_and_is_not_ordered_again(planner, database_url):

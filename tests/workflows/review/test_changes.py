@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 import stocktree as st
-from tests.review.planners import quantities, serving, shop
 from tests.workflows.business_rules.shop import day
+from tests.workflows.review.planners import quantities, serving, shop
 
 FACTOR = {"first_day": day(0), "last_day": day(6)}
 

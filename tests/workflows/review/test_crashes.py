@@ -5,7 +5,7 @@ import signal
 import httpx
 import pytest
 
-from tests.review.servers import served, tutorial
+from tests.workflows.review.servers import served, tutorial
 
 pytestmark = pytest.mark.thorough
 

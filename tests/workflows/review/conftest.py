@@ -1,6 +1,6 @@
 import pytest
 
-from tests.review.planners import serving, shop
+from tests.workflows.review.planners import serving, shop
 
 
 @pytest.fixture
