@@ -71,13 +71,13 @@ def terms_of(result: Orders, inputs: Mapping[str, Any]) -> dict[str, Any]:
     projector, results = projector_of(result), run_of(result).results().values()
     catalogue, calendar = projector.catalogue, projector.catalogue.calendar
     lanes = {facts.lane for each in results for facts in each.nodes.values() if facts.lane}
+    knows_spent = catalogue.sharing.budget_period or getattr(catalogue.settings, "spent", None) is not None
     return {
         "day": str(catalogue.today.day),
         "calendar": [calendar.size, calendar.length, str(calendar.start)],
         "lanes": [lane.to_dict() for lane in lanes],
         "budget": catalogue.sharing.budget,
-        "budget_period": catalogue.sharing.budget_period,
-        "spent": projector.spent,
+        "spent": projector.spent if knows_spent else None,
         **inputs,
     }
 

@@ -78,12 +78,11 @@ def budget_use(connection: sa.Connection, run: CurrentRun) -> BudgetUse | None:
     """Return how the budget is used, or None if there is no budget."""
     if run.terms["budget"] is None:
         return None
-    # A run counts earlier approvals as spent only if the budget is for a calendar period.
-    since_run = t.approvals.c.run_id == run.id
-    is_uncounted = since_run if run.terms["budget_period"] else t.approvals.c.order_date >= run.date
+    before_run = run.terms["spent"]  # If the run has worked this out, it includes the earlier approvals.
+    is_uncounted = t.approvals.c.order_date >= run.date if before_run is None else t.approvals.c.run_id == run.id
     approved = sa.select(sa.func.sum(t.approvals.c.value)).filter_by(kind="purchase", cancelled_by=None)
     drafts = sa.select(sa.func.sum(t.orders.c.value)).filter_by(run_id=run.id, kind="purchase")
-    spent = run.terms["spent"] + (connection.scalar(approved.where(is_uncounted)) or 0.0)
+    spent = (before_run or 0.0) + (connection.scalar(approved.where(is_uncounted)) or 0.0)
     return BudgetUse(run.terms["budget"], spent, connection.scalar(drafts) or 0.0)
 
 

@@ -22,7 +22,8 @@ def money_spent(
     placed in the budget's period. Of the express orders, only today's can be told from regular ones. A stated amount
     is raised by the approved lines that the exports do not list, since the ERP knows nothing of them.
     """
-    if joint.budget == np.inf or (stated is None and joint.budget_period is None):
+    is_daily = stated is None and joint.budget_period is None
+    if joint.budget == np.inf or (is_daily and not len(joint.express.nodes)):
         return 0.0, 0.0
     spans = joint.budget_spans(_LONGEST_BUDGET, 1 - _LONGEST_BUDGET)
     periods = np.count_nonzero(spans == spans[-1])
@@ -41,6 +42,8 @@ def money_spent(
         if position := positions[member].get(joint.label(node)[1]):
             express[node] = position.expressed_today / joint.members[member].solution.arrays.unit
     spent = today + sum(map(joint.value_of, by_age)) + float(joint.express_value(express)) if stated is None else stated
+    if is_daily:  # Today's regular orders are netted afterwards, but express orders get only what is left.
+        return 0.0, spent
     if stated is not None and (approved := _approved_value(joint, positions, int(periods))):
         spent += approved
         message = f"approved orders of {money(approved)} that the exports do not list were added to the amount spent."
