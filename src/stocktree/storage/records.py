@@ -11,6 +11,7 @@ import sqlalchemy as sa
 
 from stocktree._support.aliases import PathLike
 from stocktree.errors import InputError
+from stocktree.io.calendars.today import Today
 from stocktree.io.sales.override_table import StoredChange
 from stocktree.io.stock.approved import ApprovedLine
 from stocktree.io.tables.database_urls import database_errors, is_url, parse_url, url_name
@@ -19,25 +20,33 @@ from stocktree.storage import tables as t
 _WAIT = 30
 """The seconds for which a run waits for another's write."""
 _NAMES_IN_A_QUERY = 500
+_LATELY = datetime.timedelta(3)
+"""A line that was never listed is checked for a receipt until this long, or one period, after it fell due."""
 
 
-class Records(NamedTuple):
+class StoredRecords(NamedTuple):
     """What the web app has recorded that bears on one day's orders, with the oldest first."""
 
     changes: list[StoredChange]
     lines: list[ApprovedLine]
-    """The lines that may still count, and those of the same items that have ended since their exports were seen."""
+    """The lines that may still count, and those that have ended lately or since their items' exports were seen."""
+    later: list[str]
+    """The numbers of the orders that were approved for a later day. They do not count."""
 
 
-def read_records(connection: sa.Connection, today: datetime.date, items: Collection[str] | None = None) -> Records:
+def read_records(connection: sa.Connection, planned: Today, items: Collection[str] | None = None) -> StoredRecords:
     """Return the changes that are in force and the approved lines that may count, for all items or for `items`.
 
     Of several changes of an item's quantity, or of its demand, at the same node and on the same days, the latest holds.
+    A listing is final only from the next day on, since another run of the same day may have older exports.
     """
+    today, period_start = planned.day, planned.calendar.date(planned.calendar.size)
+    assert today
     lines, change = t.approved_lines.c, t.changes.c
+    listed_on = sa.case((lines.listed_on < today, lines.listed_on))
     columns = [change[name] for name in StoredChange._fields[:-1]]
     in_force = sa.select(*columns, t.log.c.reason).join(t.log, t.log.c.id == change.id)
-    in_force = in_force.where(change.undone_by.is_(None), change.last_day >= today)
+    in_force = in_force.where(change.undone_by.is_(None), change.last_day >= (period_start or today))
     latest = {
         (each.item, each.node, each.kind == "quantity", each.first_day, each.last_day): each
         for each in sorted(StoredChange(*row) for row in _rows(connection, in_force, change.item, items))
@@ -46,15 +55,17 @@ def read_records(connection: sa.Connection, today: datetime.date, items: Collect
     def due_from(day: datetime.date, names: Collection[str] | None, *conditions: Any) -> list[ApprovedLine]:
         order = t.approvals.c
         query = sa.select(*(lines[name] for name in ("id", "approval_id", "item", "node", "source", "kind")))
-        query = query.add_columns(lines.quantity, order.order_date, lines.due_date, lines.listed, lines.listed_on)
+        query = query.add_columns(lines.quantity, order.order_date, lines.due_date, lines.listed, listed_on)
         query = query.join(t.approvals).where(order.cancelled_by.is_(None), order.order_date <= today)
         rows = _rows(connection, query.where(lines.due_date >= day, *conditions), lines.item, names)
         return [ApprovedLine(*row)._replace(number=t.order_number(row[1]), listed=row.listed or {}) for row in rows]
 
     def not_listed_by(day: datetime.date) -> Any:
-        return lines.listed_on.is_(None) | (lines.listed_on > day)
+        return listed_on.is_(None) | (listed_on > day)
 
-    waiting = [line for line in due_from(today, items, not_listed_by(today)) if line.ends > today]
+    lately = min(today - _LATELY, planned.calendar.date(planned.calendar.size - 1) or today)
+    unlisted = due_from(lately, items, not_listed_by(today))
+    waiting = [line for line in unlisted if line.ends > today]
     seen: dict[str, datetime.date] = {}
     for line in waiting:
         seen[line.item] = min(seen.get(line.item, today), line.seen_on(today))
@@ -64,7 +75,10 @@ def read_records(connection: sa.Connection, today: datetime.date, items: Collect
         for line in due_from(day, [item for item in seen if seen[item] == day], not_listed_by(day))
         if day < line.ends <= today
     ]
-    return Records(sorted(latest.values()), sorted(waiting + ended, key=lambda line: line.id))
+    by_id = {line.id: line for line in unlisted + ended}
+    later = sa.select(t.approvals.c.id).filter_by(cancelled_by=None).where(t.approvals.c.order_date > today)
+    numbers = sorted(map(t.order_number, connection.scalars(later)))
+    return StoredRecords(sorted(latest.values()), [by_id[key] for key in sorted(by_id)], numbers)
 
 
 def _rows(connection: sa.Connection, query: Any, column: Any, items: Collection[str] | None) -> list[Any]:
@@ -76,7 +90,7 @@ def _rows(connection: sa.Connection, query: Any, column: Any, items: Collection[
     return [row for part in parts for row in connection.execute(query.where(column.in_(part)))]
 
 
-def load_records(location: PathLike, today: datetime.date, items: Collection[str] | None) -> Records | None:
+def load_records(location: PathLike, today: Today, items: Collection[str] | None) -> StoredRecords | None:
     """Return the records of an existing database, or None if it lacks stocktree's tables. Nothing is written."""
     with _connected(location) as connection:
         if connection.engine.name == "postgresql":

@@ -1,6 +1,6 @@
 """The tables of the database. Any change to them needs a migration in `migrations/versions`.
 
-`items`, `orders`, `lines` and `concerns` hold the current plan, and are replaced by each run. The others are kept.
+Those with a `run_id` hold the current plan and are replaced by each run, except for `state` and `approvals`.
 """
 
 import json
@@ -72,6 +72,7 @@ def _line_columns() -> list[Column[Any]]:
         _required("due_date", Date),
         _required("has_question", Boolean),
         _required("is_changed", Boolean),
+        _required("breaks_rule", Boolean),  # Whether an override has ignored a pack size, a limit or an order day.
         _required("lane", Text),  # The source of the lane on which the line travels, or "".
         _required("weight", Double),
         _required("volume", Double),
@@ -109,6 +110,7 @@ runs = _table(
     Column("terms", CompressedJson),  # The calendar, the lanes, the budget and the state of the input files.
     Column("notices", CompressedJson),
     Column("tradeoff", JSON),
+    Column("needs_run", Boolean),  # Whether an order has been cancelled on which this plan counts.
 )
 
 items = _table(
@@ -145,6 +147,7 @@ orders = _table(
     _required("units", Double),
     _required("value", Double),
     _required("questions", Integer),
+    _required("broken_rules", Integer),
     _required("loads", JSON),  # The units, value, weight and volume on each lane.
     _required("minimums", JSON),  # How many lines state each minimum order value.
     _required("revision", Integer),
@@ -158,12 +161,12 @@ lines = _table(
     _required("run_id", Integer),
     _required("order_id", Integer),
     *_line_columns(),
-    *(Index(f"stocktree_lines_by_{key}", "run_id", key, "id") for key in ("item", "quantity", "value", "due_date")),
+    # Each filter has an index for each way of sorting, so that a page never sorts the whole plan.
     *(
-        Index(f"stocktree_lines_by_{key}", "run_id", key, "value", "id")
-        for key in ("has_question", "is_changed", "kind")
+        Index("_".join(["stocktree_lines_by", *filtered, sort]), "run_id", *filtered, sort, "id")
+        for filtered in ([], ["order_id"], ["kind"], ["has_question"], ["is_changed"])
+        for sort in ("item", "quantity", "value", "due_date")
     ),
-    *(Index(f"stocktree_lines_of_order_by_{key}", "order_id", key, "id") for key in ("item", "value")),
 )
 """The lines of the draft orders. Approving an order moves them to `approved_lines`."""
 
@@ -178,6 +181,16 @@ concerns = _table(
     Index("stocktree_concerns_by_cause", "run_id", "cause", "place", "value", "units"),
 )
 """The rows of `Orders.exceptions`."""
+
+causes = _table(
+    "causes",
+    Column("run_id", Integer, primary_key=True),
+    *(Column(name, Text, primary_key=True) for name in ("cause", "place", "measure")),
+    _required("count", Integer),
+    _required("value", Double),
+    _required("unpriced", Double),  # The units that have no price.
+)
+"""The totals of `concerns`."""
 
 changes = _table(
     "changes",

@@ -252,6 +252,18 @@ class OrdersSettings(DailySettings):
             "FILE|URL",
         ),
     )
+    listed_orders: str | Iterable[str] = setting(
+        (),
+        "The approved orders in doubt that the exports do include, so that they no longer count.",
+        "NUMBER",
+        repeats=True,
+    )
+    unlisted_orders: str | Iterable[str] = setting(
+        (),
+        "The approved orders in doubt that the exports do not include, so that they still count.",
+        "NUMBER",
+        repeats=True,
+    )
     ignore_database: bool = setting(False, "Plan without the changes and the approved orders in the `database`.")
 
     def __post_init__(self) -> None:

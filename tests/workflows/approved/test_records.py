@@ -129,8 +129,8 @@ def test_a_copy_with_records_writes_nothing_and_leaves_the_catalogue_alone(desk)
     catalogue = desk.catalogue(**exports(1, [(50, 6)]))
     desk.approve(desk.catalogue(**exports()), ORDER, [("Tea", "A", "DC", "shipment", 30, 3)])
     with desk.database.reading() as connection:
-        assert read_records(connection, catalogue.today.day, ["Jam"]) == ([], [])
-        copy = catalogue.with_records(read_records(connection, catalogue.today.day, ["Tea"]))
+        assert read_records(connection, catalogue.today, ["Jam"]) == ([], [], [])
+        copy = catalogue.with_records(read_records(connection, catalogue.today, ["Tea"]))
     assert [each.stocked_item("Tea").positions["DC"].on_hand for each in (copy, catalogue)] == [70, 100]
     assert desk.stored("listed_on") == [None, None]
     assert json.dumps(copy.listed_for("Tea")("A", "DC")) == json.dumps(catalogue.listed_for("Tea")("A", "DC"))

@@ -27,7 +27,18 @@ STOCK["on_hand"] = 4
 
 def test_the_three_functions_take_the_same_tables_and_settings():
     orders, backtest, batch = (set(inspect.signature(f).parameters) for f in (st.orders, st.backtest, st.solve_batch))
-    assert orders - backtest == {"stock", "open_orders", "customer_orders", "sold_out", "spent", "time_limit"}
+    assert orders - backtest == {
+        "stock",
+        "open_orders",
+        "customer_orders",
+        "database",
+        "ignore_database",
+        "listed_orders",
+        "unlisted_orders",
+        "sold_out",
+        "spent",
+        "time_limit",
+    }
     assert orders - batch == orders - backtest | {
         "today",
         "lanes",

@@ -9,6 +9,7 @@ from fastapi.testclient import TestClient
 import stocktree as st
 from stocktree.interfaces.server.access import Access
 from stocktree.interfaces.server.planner_app import planner_app
+from stocktree.workflows.review.review import SettingsFile
 from tests.workflows.business_rules.shop import NETWORK, history
 
 
@@ -88,7 +89,7 @@ class Planner:
 @contextmanager
 def serving(arguments, database, save_answer=None):
     """Yield a `Planner` at an application in this process, once that has a plan. `arguments` may be changed later."""
-    app = planner_app(lambda: arguments | {"database": database}, save_answer, Access())
+    app = planner_app(lambda: arguments | {"database": database}, SettingsFile(None, save_answer), Access())
     with TestClient(app, base_url="http://localhost") as client:
         planner = Planner(client)
         planner.wait()

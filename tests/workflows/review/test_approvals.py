@@ -1,11 +1,14 @@
 """Approving, downloading and cancelling orders."""
 
 import io
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
 import pytest
 
+import stocktree as st
+from tests.workflows.business_rules.shop import day
 from tests.workflows.pairs.company import companies_of
 from tests.workflows.pairs.features import cases
 from tests.workflows.review.planners import quantities, serving, shop
@@ -25,6 +28,73 @@ def test_an_approved_order_is_frozen_and_is_not_ordered_again(planner, database_
     assert {line["item"]: line["quantity"] for line in planner.get("approvals/1/lines")} == {
         item: before[item, "DC"] for item in ("Tea", "Jam")
     }
+
+
+def test_a_listing_in_another_runs_exports_does_not_hide_an_order_from_the_server(planner, database_url):
+    planner.approve("Acme")
+    sent = pd.read_csv(io.BytesIO(planner.client.get("/api/approvals/1/order.csv").content))
+    assert quantities(**shop(database=database_url, open_orders=sent)) == planner.quantities()
+    planner.change("Tea", "", 1, "factor")
+    assert ("Tea", "DC") not in planner.quantities()
+
+
+def test_exports_from_before_an_approval_raise_a_question(tmp_path):
+    arguments = shop()
+    with serving(arguments, tmp_path / "plan.db") as planner:
+        planner.approve("Acme")
+        arguments["history"] = arguments["history"].query("date < date.max()")
+        planner.run_again()
+        assert "ST-000001" in planner.page("/") and "question" in planner.approve("Acme", 422)["detail"]
+
+
+def codes(**arguments):
+    with warnings.catch_warnings(action="ignore"):
+        return {
+            notice.code: notice.answers for notice in st.orders(**arguments).notices if notice.severity == "question"
+        }
+
+
+def test_an_order_in_doubt_is_settled_by_its_number(tmp_path):
+    with serving(shop(), database := tmp_path / "plan.db") as planner:
+        planner.change("Tea", "DC", 64)
+        planner.approve("Acme")
+    other = pd.DataFrame([{"item": "Tea", "name": "DC", "quantity": 3, "due": day(1)}])
+    arguments = shop(database=database, open_orders=other)
+    assert all("ST-000001" in line for line in codes(**arguments)["approved-order-unclear"])
+    assert ("Tea", "DC") in quantities(**arguments)
+    assert ("Tea", "DC") not in quantities(**arguments, unlisted_orders="ST-000001")
+    assert not codes(**arguments, unlisted_orders=["st-000001"]) and not codes(**arguments, listed_orders="ST-000001")
+
+
+def test_an_order_that_falls_due_without_a_receipt_raises_a_question(tmp_path):
+    with serving(shop(), database := tmp_path / "plan.db") as planner:
+        planner.change("Tea", "A", 40)
+        planner.change("Jam", "A", 0)
+        planner.approve("A")
+    sales = pd.concat(
+        [shop()["history"], shop()["history"].query("date == date.max()").assign(date=day(0), quantity=5)]
+    )
+    assert "approved-order-overdue" in codes(**shop(database=database, history=sales))
+    stock = shop()["stock"].assign(on_hand=[10, 47, 13, 50, 7, 13])
+    assert not codes(**shop(database=database, history=sales, stock=stock))
+
+
+def test_a_second_order_keeps_to_the_budget_and_is_asked_about_if_the_truck_is_full():
+    first = pd.DataFrame([{"item": "Tea", "name": "DC", "quantity": 95, "due": day(1)}])
+    arguments = shop(open_orders=first)
+    arguments["stock"] = arguments["stock"].replace(50, 0)
+    assert 3 * quantities(**arguments, budget=205)["Jam", "DC"] <= 205 - 2 * 95
+    assert "trucks-used-today" in codes(**arguments, lanes=[st.Lane("Acme", truck_units=100, max_trucks=1)])
+    assert not codes(**arguments, lanes=[st.Lane("Acme", truck_units=100, max_trucks=2)])
+
+
+def test_a_broken_pack_needs_a_reason(tmp_path):
+    arguments = shop()
+    with serving(arguments | {"items": arguments["items"].assign(pack_size=12)}, tmp_path / "plan.db") as planner:
+        planner.change("Tea", "DC", 50)
+        assert "pack size" in planner.approve("Acme", 422)["detail"]
+        planner.change("Tea", "DC", 48)
+        planner.approve("Acme")
 
 
 def test_repeated_requests_make_one_order(planner):

@@ -35,6 +35,15 @@ def test_a_change_is_an_override_that_outlasts_a_run_and_can_be_undone(planner):
     assert [entry["action"] for entry in planner.rows("log")] == ["undo", "undo", "run", "change", "change", "run"]
 
 
+@pytest.mark.parametrize("days_into_the_week", [0, 3])
+def test_a_change_holds_on_any_day_of_a_week(days_into_the_week, tmp_path):
+    weekly = {"period": "week", "today": day(days_into_the_week)}
+    with serving(shop(**weekly), tmp_path / "plan.db") as planner:
+        planner.change("Tea", "A", 7)
+        planner.change("Tea", "B", 2, "factor")
+        assert planner.quantities() == overridden({"name": "A", "quantity": 7}, {"name": "B", "factor": 2}, **weekly)
+
+
 def test_the_totals_of_the_orders_follow_their_lines(planner):
     for item, node, value in ("Tea", "DC", 500), ("Jam", "A", 0), ("Tea", "DC", 0), ("Jam", "A", 7):
         planner.change(item, node, value)
@@ -63,10 +72,12 @@ def test_a_change_that_cannot_be_made_leaves_no_trace(planner):
         "value: ": {"node": "A", "value": -1},
         "reason: ": {"node": "A", "value": 1, "reason": "\0"},
         "from 0 to 1,000": {"node": "A", "value": 5000, "kind": "factor"},
+        "only for": {"node": "A", "value": 2, "first_day": day(7)},
         "last_day is": {"node": "A", "value": 2, "kind": "factor", "first_day": day(3), "last_day": day(2)},
     }
     for words, request in refusals.items():
-        assert words in planner.change("Tea", status=422, **request)["detail"]
+        refusal = planner.change("Tea", status=422, **request)
+        assert words in refusal["detail"] and refusal["field"] in request and "change 2" not in refusal["detail"]
     assert (planner.quantities(), planner.rows("log")) == before
 
 
@@ -82,6 +93,12 @@ def test_the_effect_on_the_truck_and_the_budget_is_shown_and_a_broken_limit_need
         assert "but the limit is 1" in (refusal := planner.approve("Acme", 422)["detail"]) and "budget" in refusal
         planner.post(f"changes/{change['id']}/undo")
         assert planner.quantities() == before and not planner.order("Acme")["warnings"]
+        change = planner.change("Tea", "DC", 195)
+        planner.run_again()
+        assert planner.quantities() != before | {("Tea", "DC"): 195}
+        planner.post(f"changes/{change['id']}/undo")
+        planner.wait()
+        assert planner.quantities() == before
         for factor in (3, 0.2):
             change = planner.change("Tea", "", factor, "factor", **FACTOR)
             (load, new_load), (left, new_left) = effect(change, "Truckloads"), effect(change, "Budget left")

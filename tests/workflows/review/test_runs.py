@@ -19,7 +19,8 @@ def test_a_failed_run_leaves_the_last_plan_in_use(database_url):
         assert planner.get("plan")["error"] and "The last run has failed" in planner.page("/")
         assert planner.quantities() == before
         planner.change("Tea", "A", 3)
-        planner.approve("Acme")
+        assert "later run has failed" in planner.approve("Acme", 422)["detail"]
+        planner.approve("Acme", reason="It will do")
 
 
 def test_what_is_done_during_a_run_is_in_its_plan(planner, database_url, monkeypatch):
@@ -44,18 +45,36 @@ def test_what_is_done_during_a_run_is_in_its_plan(planner, database_url, monkeyp
     assert [entry["status"] for entry in planner.rows("log", show="run")] == ["finished"] * 2
 
 
-def test_a_restart_runs_the_plan_only_if_a_file_has_changed(database_url, tmp_path):
+def shop_in_files(folder):
     arguments = shop()
     for name in ("network", "history", "stock", "items"):
-        arguments[name].to_csv(tmp_path / f"{name}.csv", index=False)
-        arguments[name] = tmp_path / f"{name}.csv"
+        arguments[name].to_csv(folder / f"{name}.csv", index=False)
+        arguments[name] = folder / f"{name}.csv"
+    return arguments
+
+
+def test_a_restart_makes_up_for_a_cancellation_whose_run_never_came(tmp_path):
+    arguments = shop_in_files(tmp_path)
+    with serving(arguments, tmp_path / "plan.db") as planner:
+        before = planner.quantities()
+        planner.approve("Acme")
+        planner.run_again()
+        planner.client.app.state.review.runner.background.stop()
+        planner.post("approvals/1/cancel", reason="Wrong day")
+        assert "cancelled" in planner.get("plan")["staleness"]
+    with serving(arguments, tmp_path / "plan.db") as planner:
+        assert planner.quantities() == before and not planner.get("plan")["staleness"]
+
+
+def test_a_restart_runs_the_plan_only_if_a_file_has_changed(database_url, tmp_path):
+    arguments = shop_in_files(tmp_path)
     with serving(arguments, database_url) as planner:
         orders = planner.rows("orders")
     with serving(arguments, database_url) as planner:
         assert planner.rows("orders") == orders
         planner.change("Tea", "A", 3)
         shop()["stock"].replace(50, 500).to_csv(arguments["stock"], index=False)
-        assert planner.get("plan")["is_outdated"] and "have changed" in planner.approve("Acme", 422)["detail"]
+        assert planner.get("plan")["staleness"] and "have changed" in planner.approve("Acme", 422)["detail"]
     with serving(arguments, database_url) as planner:
         assert len(planner.rows("log", show="run")) == 2
         assert planner.quantities()["Tea", "A"] == 3 and ("Tea", "DC") not in planner.quantities()
@@ -118,6 +137,7 @@ def test_the_overview_ranks_the_exceptions_as_orders_does(tmp_path):
     arguments = shop()
     arguments["stock"] = arguments["stock"].assign(on_hand=[0, 0, 5, 900, 12, 300])
     with serving(arguments, tmp_path / "plan.db") as planner:
+        planner.post(f"changes/{planner.change('Tea', '', 3, 'factor')['id']}/undo")
         page = planner.page("/")
     groups = st.orders(**arguments).exceptions().groupby("rank").value.sum()
     places = [page.index(f'"number">{value:,.2f}', page.index("Needs attention")) for value in groups if value]

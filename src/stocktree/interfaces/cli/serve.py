@@ -7,7 +7,7 @@ from typing import Annotated, Any, NamedTuple
 from typer import Argument, Option
 
 from stocktree.errors import InputError
-from stocktree.interfaces.cli.answering import AnsweringCommand
+from stocktree.interfaces.cli.answering import AnsweringCommand, answers_file
 from stocktree.interfaces.cli.flags import with_flags
 from stocktree.workflows.settings import OrdersSettings
 
@@ -71,7 +71,9 @@ class ServeCommand(AnsweringCommand):
             app = create_app(rationers_from_file(wanted.plan), access=access)
         else:
             from stocktree.interfaces.server.planner_app import planner_app
+            from stocktree.workflows.review.review import SettingsFile
 
             given = self.given(ctx)
-            app = planner_app(lambda: self.invoke_afresh(ctx).arguments, lambda line: self.save(given, [line]), access)
+            settings = SettingsFile(answers_file(given), lambda line: self.save(given, [line]))
+            app = planner_app(lambda: self.invoke_afresh(ctx).arguments, settings, access)
         run_server(app, wanted.host, wanted.port)

@@ -12,7 +12,7 @@ from stocktree.interfaces.server.access import User
 from stocktree.interfaces.server.item_page import item_page
 from stocktree.interfaces.server.order_schemas import NewApproval, NewChange, WithReason
 from stocktree.interfaces.server.parameters import Id, TheReview
-from stocktree.workflows.review.answers import Answer
+from stocktree.workflows.review.answers import ChosenAnswer
 from stocktree.workflows.review.queries import change_row
 
 router = APIRouter(include_in_schema=False)
@@ -89,5 +89,5 @@ def answer_question(
         numbers = [float(str(text)) for text in fields.getlist(f"number-{answer}")]
     except ValueError:
         raise InputError("the answer needs a number in each of its fields. Fill them in.") from None
-    review.answer(author, Answer(run_id, question, answer, numbers))
+    review.answer(author, ChosenAnswer(run_id, question, answer, numbers))
     return _see("/")

@@ -10,7 +10,7 @@ from fastapi import APIRouter, Request
 from fastapi.responses import HTMLResponse
 
 from stocktree._support.text import quantity
-from stocktree.errors import InputError
+from stocktree.errors import InputError, SolverError
 from stocktree.interfaces.report.rendering import HIGH, LOW, RECEIPTS, Drawing, drawing_of
 from stocktree.interfaces.server.parameters import Id, Name, TheReview
 from stocktree.interfaces.server.rendering import render
@@ -96,7 +96,7 @@ def item_page(
             prospects, content["no_projection"] = None, ""
             try:
                 prospects = review.runner.replanner(run.id).prospects(connection, family)
-            except InputError as error:
+            except (InputError, SolverError) as error:
                 content["no_projection"] = str(error)
             content["charts"] = _charts(run, family.details[family.name], prospects, chosen)
             content["periods"] = prospects and _periods(run, prospects, chosen.row["name"])

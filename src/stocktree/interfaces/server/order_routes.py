@@ -27,7 +27,7 @@ def plan_state(review: TheReview) -> Any:
     return {
         "date": run and run.date,
         "finished": run and run.finished,
-        "is_outdated": bool(run and run.is_outdated),
+        "staleness": run.staleness if run else "",
         "error": error,
         "activity": activity and activity._asdict(),
     }

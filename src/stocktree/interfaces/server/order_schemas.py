@@ -67,7 +67,7 @@ class PlanState(BaseModel):
 
     date: datetime.date | None = Field(description="The first day of the period that is planned.")
     finished: _Time | None
-    is_outdated: bool = Field(description="Whether an input file has changed since.")
+    staleness: str = Field(description="Why the plan may be out of date, or ''.")
     error: str | None = Field(description="Why the last run has failed, if it has.")
     activity: BackgroundWork | None
 
@@ -137,7 +137,7 @@ class PlannedItem(BaseModel):
 class Effect(BaseModel):
     """One figure before and after a change."""
 
-    measure: Literal["quantity", "fill_rate", "shortage", "stock", "value", "trucks", "budget"]
+    measure: Literal["quantity", "fill_rate", "shortage", "stock", "waste", "value", "trucks", "budget"]
     label: str
     before: float
     after: float

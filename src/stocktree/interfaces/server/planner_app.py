@@ -1,6 +1,6 @@
 """Puts the planner's web app together: its database, its pages, and the API for orders."""
 
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from pathlib import Path
 
@@ -13,13 +13,13 @@ from stocktree.interfaces.server.access import Access
 from stocktree.interfaces.server.app import create_app
 from stocktree.interfaces.server.rendering import error_page
 from stocktree.storage.database import Database
-from stocktree.workflows.review.review import Review
+from stocktree.workflows.review.review import Review, SettingsFile
 from stocktree.workflows.review.runs import Arguments
 from stocktree.workflows.settings import OrdersSettings, database_of
 
 
-def planner_app(arguments: Arguments, save_line: Callable[[str], None], access: Access) -> FastAPI:
-    """Return the application. `arguments` and `save_line` are those of `Review`.
+def planner_app(arguments: Arguments, settings_file: SettingsFile, access: Access) -> FastAPI:
+    """Return the application. `arguments` and `settings_file` are those of `Review`.
 
     When it starts, it takes up the stored plan, or makes one in the background.
     """
@@ -28,7 +28,7 @@ def planner_app(arguments: Arguments, save_line: Callable[[str], None], access: 
         if isinstance(settings.network, str | Path):
             raise InputError(f"the network {str(settings.network)!r} is not a file. Check its path.")
         raise InputError("the network is not a file, so there is no place for the database beside it. Give --database.")
-    review = Review(Database(location), lambda: {**arguments(), "database": location}, save_line)
+    review = Review(Database(location), lambda: {**arguments(), "database": location}, settings_file)
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:

@@ -32,6 +32,8 @@ class Verdict:
     listed: list[ApprovedLine] = field(default_factory=list)
     doubtful: list[ApprovedLine] = field(default_factory=list)
     """The lines that may be listed, or may have arrived. They do not count."""
+    overdue: list[ApprovedLine] = field(default_factory=list)
+    """The lines that have fallen due without any sign of them in the exports. They do not count."""
     left: dict[int, list[str]] = field(default_factory=dict)
     """By the id of a counted line, the sources whose exported stock is already without its goods."""
     unclear_sources: dict[str, list[ApprovedLine]] = field(default_factory=dict)
@@ -57,8 +59,11 @@ class Verdict:
         }
 
 
-def recognise(lines: Sequence[ApprovedLine], exports: Exports) -> Verdict:
-    """Return the verdict on one item's lines. Those that have ended only help to explain changes in the exports."""
+def recognise(lines: Sequence[ApprovedLine], exports: Exports, is_listed: Mapping[str, bool]) -> Verdict:
+    """Return the verdict on one item's lines. Those that have ended only help to explain changes in the exports.
+
+    `is_listed` holds the user's answers by order number, which settle the lines that are in doubt.
+    """
     verdict, today = Verdict(), exports.today
     lines = sorted(lines, key=lambda line: (line.due_date, line.id))
     numbered = _listed_by_number(lines, exports)
@@ -71,14 +76,25 @@ def recognise(lines: Sequence[ApprovedLine], exports: Exports) -> Verdict:
         found, unsure = _at_node(at_node, exports)
         listed, doubtful = listed | found, doubtful | unsure
     for line in (line for line in lines if line.ends > today):
-        kind = verdict.listed if line.id in listed else verdict.doubtful if line.id in doubtful else verdict.counted
-        kind.append(line)
+        found_listed = line.id in listed or (is_listed.get(line.number) if line.id in doubtful else False)
+        {True: verdict.listed, None: verdict.doubtful, False: verdict.counted}[found_listed].append(line)
+    lapsed = (line for line in lines if line.ends <= today and not line.listed_on and line.id not in numbered)
+    verdict.overdue = [line for line in lapsed if line.number not in is_listed and _has_not_come(line, exports)]
     verdict.left = {line.id: list(line.last_seen(today).get("left", ())) for line in lines}
     draws = {line.id: line.draws(exports.nodes) for line in lines}
     for source in dict.fromkeys(name for line in verdict.counted + verdict.listed for name in draws[line.id]):
         units = {key: each[source] for key, each in draws.items() if source in each and source not in verdict.left[key]}
         _follow_source(source, units, lines, exports, verdict)
     return verdict
+
+
+def _has_not_come(line: ApprovedLine, exports: Exports) -> bool:
+    """Return whether the node's new orders and its receipts since the line's snapshot are less than half the line."""
+    if not (then := line.last_seen(exports.today)):
+        return False
+    change = exports.difference(line.node, then, line.order_date)
+    most = sum(row.quantity for row in change.new) + change.gain[1] + sum(change.gone)
+    return change.shows_receipts and most < line.quantity / 2
 
 
 def _listed_by_number(lines: Sequence[ApprovedLine], exports: Exports) -> set[int]:

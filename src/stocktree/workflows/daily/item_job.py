@@ -22,7 +22,7 @@ from stocktree.workflows.stages.rerun import net_of_todays_express, net_of_today
 from stocktree.workflows.stages.stocked import StockedCatalogue, StockedItem
 
 NamedItem: TypeAlias = tuple[str | None, StockedItem]
-Loaded: TypeAlias = Mapping[str, tuple[float, float]]
+KeptQuantities: TypeAlias = Mapping[str, tuple[float, float]]
 """The whole day's regular and express quantities of the nodes whose lanes have been loaded already."""
 
 
@@ -53,7 +53,9 @@ class ItemJob(NamedTuple):
         """Forecast an item, and return the plan of each of its trees."""
         return todays_plans(from_today(stocked.item), self.effort, self.seed, self.sharing)
 
-    def decided_by(self, stocked: StockedItem, plans: list[TodaysPlan], loaded: Loaded | None = None) -> list[Decided]:
+    def decided_by(
+        self, stocked: StockedItem, plans: list[TodaysPlan], loaded: KeptQuantities | None = None
+    ) -> list[Decided]:
         """Return each tree's decision under its plan. Nodes in `loaded` keep those quantities unless overridden."""
         ordered, trees = ordered_today(stocked.positions), []
         for planned, fixed in zip(plans, fixed_quantities(stocked.item, plans), strict=True):
@@ -80,7 +82,7 @@ class ItemJob(NamedTuple):
         }
 
 
-def _with_express(tree: Decided, kept: Loaded, positions: Mapping[str, Position]) -> Decided:
+def _with_express(tree: Decided, kept: KeptQuantities, positions: Mapping[str, Position]) -> Decided:
     """Return the tree with what is left of the express orders in `kept`. Fixing a quantity has removed those."""
     decision = tree.decision
     left = {

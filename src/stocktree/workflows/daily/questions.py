@@ -9,6 +9,9 @@ from stocktree.io.tables.names import Names
 from stocktree.notices import Notice, listening
 from stocktree.workflows.daily.run import ItemResult, Run
 
+_ABOUT_ONE_ORDER = ("approved-order-unclear", "approved-order-overdue")
+"""The questions whose answers name an order. An answer for the item would silence them for later orders too."""
+
 
 @contextmanager
 def open_questions(accept: str | Iterable[str]) -> Iterator[list[Notice]]:
@@ -34,7 +37,7 @@ def open_questions(accept: str | Iterable[str]) -> Iterator[list[Notice]]:
 
 def _accepting(notice: Notice) -> list[str]:
     """Return the answers that accept a question as it stands. A question about a column brings its own."""
-    if notice.answers and (notice.table or notice.column) and not notice.item:
+    if notice.answers and (((notice.table or notice.column) and not notice.item) or notice.code in _ABOUT_ONE_ORDER):
         return []
     keys, subject = ("accept", notice.code), notice.item or notice.column
     answers = [answer(keys, [subject], f"Leave it as it is for {subject!r}.")] if subject else []

@@ -119,7 +119,9 @@ def _cause(tree: ExplainedTree, store: int, t: int) -> tuple[str, str]:
         if (arrives := tree.coverage.arrival(route, 0)) <= t and (limit := _held_back(tree, j, int(t - arrives))):
             return limit
         if arrives > t and j != store:
-            return _held_back(tree, j, None) or ("supplier short", rows[j]["name"])
+            product = tree.decided.planned.solution.arrays.supply.product
+            lacking = rows[product]["held_up_by"] if j < product else ""  # The way up passes all components.
+            return _held_back(tree, j, None) or ("supplier short", lacking or rows[j]["name"])
         if arrives > t:
             is_short = rows[j]["supplier_short"]
             return _held_back(tree, j, None) or ("supplier short" if is_short else "arrives too late", _source(tree, j))

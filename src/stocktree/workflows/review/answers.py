@@ -15,7 +15,7 @@ from stocktree.workflows.review.errors import Conflict
 from stocktree.workflows.review.queries import last_ended_run
 
 
-class Answer(NamedTuple):
+class ChosenAnswer(NamedTuple):
     """One of the answers that a run offered. `question` and `choice` count from 0, and `numbers` fill any blanks."""
 
     run_id: int
@@ -30,7 +30,7 @@ def answered(connection: sa.Connection, run: Row) -> set[str]:
     return set(connection.scalars(query))
 
 
-def save_answer(connection: sa.Connection, author: str, answer: Answer, save: Callable[[str], None]) -> None:
+def save_answer(connection: sa.Connection, author: str, answer: ChosenAnswer, save: Callable[[str], None]) -> None:
     """Hand an answer's line to `save`, and log it. Only lines that a run has offered can reach the settings file."""
     notices = connection.scalar(sa.select(t.runs.c.notices).filter_by(id=answer.run_id)) or []
     try:

@@ -6,12 +6,11 @@ from typing import Any
 import sqlalchemy as sa
 
 from stocktree._support.text import counted
-from stocktree.errors import InputError
 from stocktree.storage import tables as t
 from stocktree.storage.database import add_to_log, insert
 from stocktree.workflows.review.current import CurrentRun
 from stocktree.workflows.review.drafts import Drafts, content_of
-from stocktree.workflows.review.errors import Conflict
+from stocktree.workflows.review.errors import BadField, Conflict
 from stocktree.workflows.review.limits import warnings_about
 from stocktree.workflows.review.queries import approval_row, order_by_id, since_then
 
@@ -30,14 +29,14 @@ def approve(connection: sa.Connection, run: CurrentRun, author: str, order_id: i
         raise Conflict("the order has no lines, so there is nothing to approve.")
     warnings = warnings_about(connection, run, order)
     if warnings and not reason.strip():
-        raise InputError(f"{' '.join(warnings)} To approve the order all the same, give a reason.")
+        raise BadField("reason", f"{' '.join(warnings)} To approve the order all the same, give a reason.")
 
     log_id = add_to_log(connection, author, "approve", "", reason.strip())
     copied = {name: order[name] for name in ("kind", "party", "lines", "units", "value")}
     keys = {"log_id": log_id, "run_id": run.id, "order_id": order_id, "based_on": revision}
     approval_id = insert(connection, t.approvals, **keys, **copied, order_date=run.day)
     columns = [t.lines.c[name] for name in t.LINE_COLUMNS]
-    lines = sa.select(sa.literal(approval_id), *columns).where(t.lines.c.order_id == order_id)
+    lines = sa.select(sa.literal(approval_id), *columns).filter_by(run_id=run.id, order_id=order_id)
     ordered = lines.order_by(t.lines.c.item, t.lines.c.id)
     connection.execute(t.approved_lines.insert().from_select(["approval_id", *t.LINE_COLUMNS], ordered))
     Drafts(connection, run.id, log_id).clear_order(order_id)
@@ -56,7 +55,7 @@ def cancel(connection: sa.Connection, run: CurrentRun, author: str, approval_id:
     if approval["cancelled_by"] is not None:
         return False
     if not reason.strip():
-        raise InputError("the cancellation has no reason. Say why, so that others can understand it later.")
+        raise BadField("reason", "the cancellation has no reason. Say why, so that others can understand it later.")
     summary = f"Cancelled {t.order_number(approval_id)}: {title_of(approval)}."
     log_id = add_to_log(connection, author, "cancel", summary, reason.strip(), approval_id=approval_id)
     connection.execute(t.approvals.update().filter_by(id=approval_id).values(cancelled_by=log_id))

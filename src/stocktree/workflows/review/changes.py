@@ -13,7 +13,7 @@ from stocktree.storage.database import add_to_log
 from stocktree.workflows.review.current import CurrentRun
 from stocktree.workflows.review.drafts import Drafts, lines_of_items
 from stocktree.workflows.review.entries import Row
-from stocktree.workflows.review.errors import Conflict, NotFound
+from stocktree.workflows.review.errors import BadField, Conflict, NotFound
 from stocktree.workflows.review.limits import budget_use, loads_of
 from stocktree.workflows.review.queries import approved_for, item_row, since_then
 from stocktree.workflows.review.replanning import ItemFamily, Replanner, family_of
@@ -41,7 +41,7 @@ class Editor:
     def change(self, request: ChangeRequest) -> int:
         """Store a change, plan its item again, and return the change's id. A repeated request gives the same id."""
         if not request.reason.strip():
-            raise InputError("the change has no reason. Say why, so that others can understand it later.")
+            raise BadField("reason", "the change has no reason. Say why, so that others can understand it later.")
         family = self._family(request.item)
         row = self._as_row(request, family)
         if request.revision != family.revision:
@@ -49,17 +49,23 @@ class Editor:
         self._require_unfrozen(family, row)
         change_id = self._log("change", f"Set {describe(row)}.", request.reason, request.item)
         row |= self._for_family(request, family)
-        effect = self._applied(family, request.node, change_id, t.changes.insert().values(id=change_id, **row))
+        try:
+            effect = self._applied(family, change_id, row)
+        except InputError as error:  # The change is rolled back, so its number would mean nothing.
+            raise BadField("value", str(error).replace(f"change {change_id}: ", "")) from None
         self._connection.execute(t.changes.update().filter_by(id=change_id).values(effect=effect))
         return change_id
 
-    def undo(self, change_id: int, reason: str) -> None:
-        """Undo a change, and plan its item again. Undoing it a second time does nothing."""
+    def undo(self, change_id: int, reason: str) -> bool:
+        """Undo a change, and plan its item again. Undoing it a second time does nothing.
+
+        Return whether the plan must be run again, because it has loaded other items on their lanes around the change.
+        """
         change = self._connection.execute(t.changes.select().filter_by(id=change_id)).mappings().first()
         if change is None:
             raise NotFound(f"there is no change {change_id}.")
         if change["undone_by"] is not None:
-            return
+            return False
         if change["last_day"] < self._run.date:
             raise Conflict(f"change {change_id} ended on {change['last_day']}, so it affects no order any more.")
         family = family_of(self._connection, self._run.id, change["item"])
@@ -70,6 +76,8 @@ class Editor:
             has_failed = "rows" not in family.details[family.name]
             replan = self._replanner.replanned_or_failed if has_failed else self._replanner.replanned
             Drafts(self._connection, self._run.id, log_id).replace_items(replan(self._connection, family))
+        is_on_lane = any(row["lane"] for each in family.details.values() for row in each.get("rows", ()))
+        return is_on_lane and change_id < self._run.log_id
 
     def _family(self, item: str) -> ItemFamily:
         """Return the stored family of an item that has been planned."""
@@ -82,13 +90,15 @@ class Editor:
         """Return the columns of `changes` for a request, or raise InputError if its node or its days are unfit."""
         nodes = [row["name"] for row in family.details[family.name]["rows"]]
         if request.node not in nodes and (request.node or request.kind == "quantity"):
-            raise InputError(f"node {request.node!r} does not carry the item. {suggestion(request.node, nodes)}")
+            raise BadField("node", f"node {request.node!r} does not carry the item. {suggestion(request.node, nodes)}")
         first = last = self._run.date
         if request.kind != "quantity":
             first = request.first_day or first
             last = request.last_day or first
+        elif {request.first_day, request.last_day} - {None, first, self._run.day}:
+            raise BadField("first_day", f"a quantity can be set only for {self._run.day}. Leave the days out.")
         if last < max(first, self._run.date):
-            raise InputError(f"last_day is {last}. Give a day from {max(first, self._run.date)} on.")
+            raise BadField("last_day", f"last_day is {last}. Give a day from {max(first, self._run.date)} on.")
         figures = {"kind": request.kind, "value": request.value, "based_on": request.revision}
         return {"item": family.name, "node": request.node, "first_day": first, "last_day": last, **figures}
 
@@ -127,14 +137,14 @@ class Editor:
         """Add an entry about an item to the log, and return its id."""
         return add_to_log(self._connection, self._author, action, summary, reason.strip(), item=item)
 
-    def _applied(self, family: ItemFamily, node: str, revision: int, statement: sa.Executable) -> list[Row]:
-        """Execute the statement, plan the family again, and return each figure's values before and after."""
-        before = dict(self._figures(family, node))
-        self._connection.execute(statement)
-        Drafts(self._connection, self._run.id, revision).replace_items(
+    def _applied(self, family: ItemFamily, change_id: int, row: Row) -> list[Row]:
+        """Store the change, plan the family again, and return each figure's values before and after."""
+        before = dict(self._figures(family, row["node"]))
+        self._connection.execute(t.changes.insert().values(id=change_id, **row))
+        Drafts(self._connection, self._run.id, change_id).replace_items(
             self._replanner.replanned(self._connection, family)
         )
-        after = dict(self._figures(family_of(self._connection, self._run.id, family.name), node))
+        after = dict(self._figures(family_of(self._connection, self._run.id, family.name), row["node"]))
         rows = [
             {"measure": measure, "label": label, "before": before.get(key, 0.0), "after": after.get(key, 0.0)}
             for key in before | after
@@ -156,6 +166,8 @@ class Editor:
             yield ("fill_rate", f"Fill rate at {node} alone"), round(prospects.figures(node)["fill_rate"], 3)
         yield ("shortage", f"Expected shortage over {span}"), round(figures["shortage"], 1)
         yield ("stock", f"Mean stock over {span}"), round(figures["stock"], 1)
+        if "expected_waste" in prospects.columns:
+            yield ("waste", f"Expected waste over {span}"), round(float(prospects.columns["expected_waste"].sum()), 1)
         bought = sum(line["value"] for line in lines if line["purchase"])
         yield ("value", "This item's draft purchases"), round(bought, 2)
         if any(row["lane"] for row in family.details[family.name]["rows"]):

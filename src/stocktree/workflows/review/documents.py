@@ -27,6 +27,7 @@ def order_file(approval: Row, lines: list[Row], ending: str) -> bytes:
         raise Conflict(f"{number} has been cancelled, so it must not be sent.")
     if approval["kind"] == "purchase":
         frame = as_frame([PurchaseOrder(approval["party"], [line["purchase"] for line in lines])])
+        frame = frame.rename(columns={"currency": "vendor_currency"})  # `unit_cost` and `value` are not in it.
     else:
         frame = pd.DataFrame(lines).rename(columns={"node": "name"}).assign(order_date=approval["order_date"])
         frame = frame[["item", "description", "source", "name", "quantity", "order_date", "due_date"]]

@@ -10,9 +10,10 @@ from stocktree.storage import tables as t
 from stocktree.storage.database import insert
 from stocktree.workflows.review.entries import Row, StoredItem
 
-_PLAN_TABLES = (t.items, t.details, t.concerns, t.lines, t.orders)
+_PLAN_TABLES = (t.items, t.details, t.concerns, t.causes, t.lines, t.orders)
+_OF_A_CAUSE = ("cause", "place", "measure")
 _ON_A_LOAD = ("quantity", "value", "weight", "volume")
-NO_LINES: Row = {"lines": 0, "units": 0.0, "value": 0.0, "questions": 0, "loads": [], "minimums": {}}
+NO_LINES: Row = {"lines": 0, "units": 0.0, "value": 0.0, "questions": 0, "broken_rules": 0, "loads": [], "minimums": {}}
 """The totals of an order that has no lines."""
 
 
@@ -38,6 +39,8 @@ class Drafts:
         A line that stays the same is left alone, so that its order keeps its revision.
         """
         names = [each.item["item"] for each in items]
+        concerns = t.concerns.select().where(t.concerns.c.run_id == self._run_id, t.concerns.c.item.in_(names))
+        self._count_concerns(self._connection.execute(concerns).mappings().all(), -1)
         for table in (t.items, t.details, t.concerns):
             self._connection.execute(table.delete().where(table.c.run_id == self._run_id, table.c.item.in_(names)))
         self._add_figures(items)
@@ -57,14 +60,28 @@ class Drafts:
 
     def clear_order(self, order_id: int) -> None:
         """Remove all lines of an order."""
-        self._connection.execute(t.lines.delete().where(t.lines.c.order_id == order_id))
+        self._connection.execute(t.lines.delete().filter_by(run_id=self._run_id, order_id=order_id))
         self._update(order_id, NO_LINES)
 
     def _add_figures(self, items: Sequence[StoredItem]) -> None:
         """Store everything about these items but their lines."""
         self._insert(t.items, [each.item | {"revision": self._revision} for each in items])
         self._insert(t.details, [{"item": each.item["item"], "content": each.details} for each in items])
-        self._insert(t.concerns, [concern for each in items for concern in each.concerns])
+        self._insert(t.concerns, concerns := [concern for each in items for concern in each.concerns])
+        self._count_concerns(concerns, 1)
+
+    def _count_concerns(self, concerns: Sequence[Mapping[Any, Any]], sign: int) -> None:
+        """Add `sign` (1 or -1) times these exceptions to the totals of their causes."""
+        by_cause: dict[tuple[str, ...], Counter[str]] = {}
+        for each in concerns:
+            figures = {"count": 1, "value": each["value"], "unpriced": 0 if each["value"] else each["units"]}
+            by_cause.setdefault(tuple(each[key] for key in _OF_A_CAUSE), Counter()).update(figures)
+        for cause, totals in by_cause.items():
+            key = dict(zip(_OF_A_CAUSE, cause, strict=True))
+            added = {name: t.causes.c[name] + sign * total for name, total in totals.items()}
+            update = t.causes.update().filter_by(run_id=self._run_id, **key).values(added)
+            if not self._connection.execute(update).rowcount:
+                self._insert(t.causes, [key | dict[str, Any](totals)])
 
     def _insert(self, table: sa.Table, rows: Sequence[Row]) -> None:
         """Add rows of this run to a table."""
@@ -109,6 +126,7 @@ def _with_lines(order: Row, lines: Sequence[Row], sign: int) -> Row:
         "units": round(order["units"] + sign * sum(line["quantity"] for line in lines), 9),
         "value": round(order["value"] + sign * sum(line["value"] for line in lines), 2),
         "questions": order["questions"] + sign * sum(line["has_question"] for line in lines),
+        "broken_rules": order["broken_rules"] + sign * sum(line["breaks_rule"] for line in lines),
         "loads": [load for load in loads.values() if load["quantity"] > 0],
         "minimums": dict(+minimums),
     }

@@ -37,7 +37,11 @@ def stored_item(catalogue: StockedCatalogue, name: str | None, outcome: Outcome)
     key, planned_as = stored_name(catalogue, name), name and catalogue.assortment.succession.planned_as(name)
     description = catalogue.entry(name).description if result else ""
     labels = {"item": key, "description": description}
-    lines = [labels | line for line in _lines(catalogue, name, result)] if result else []
+    broken = " ".join(each.message for each in outcome.notices if each.code == "override-breaks-rule")
+    lines = [
+        labels | line | {"breaks_rule": f"for {line['node']!r} does not" in broken}
+        for line in (_lines(catalogue, name, result) if result else ())
+    ]
     concerns = [concern | {"item": key} for concern in _concerns(outcome)]
     vendors = {facts.vendor for facts in result.nodes.values()} if result else ()
     item = labels | {

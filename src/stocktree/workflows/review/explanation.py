@@ -65,8 +65,13 @@ def _request(row: Row) -> Iterator[str]:
     elif math.isclose(asked, lacking):
         yield f"So {quantity(asked)} are needed."
     else:
-        packs = f"In packs of {quantity(row['pack_size'])}" if row["pack_size"] else "Under the ordering rules"
-        yield f"That is {quantity(max(lacking, 0))} below the level. {packs}, the best order is {quantity(asked)}."
+        causes = [f"packs of {quantity(row['pack_size'])}"] if row["pack_size"] else []
+        causes += ["stock that will expire"] if row["expiring"] or row.get("waste") else []
+        causes = causes or ["the ordering rules, the costs and the other locations"]
+        yield (
+            f"That is {quantity(max(lacking, 0))} below the level. Allowing for {' and '.join(causes)}, the best order "
+            f"is {quantity(asked)}."
+        )
 
 
 def _limits(row: Row) -> Iterator[str]:
@@ -82,7 +87,7 @@ def _limits(row: Row) -> Iterator[str]:
     if row.get("built_ahead"):
         yield f"{quantity(row['built_ahead'])} are for a later peak, which the {row['ahead_of']} would not let in then."
     if row.get("transfer_in"):
-        yield f"{quantity(row['transfer_in'])} of them come from {row['transfer_from']}."
+        yield f"{quantity(row['transfer_in'])} of them come from other locations: {row['transfer_from']}."
     if row.get("transfer_out"):
         yield f"{quantity(row['transfer_out'])} go from here to other places that need them more."
     if row["express"]:

@@ -94,8 +94,8 @@ def warnings_about(connection: sa.Connection, run: CurrentRun, order: Mapping[An
         warnings.append(f"The order is worth {order['value']:,.2f}, which is below the minimum of {minimum:,.2f}.")
     if order["kind"] == "purchase" and (use := budget_use(connection, run)) and use.left < 0:
         warnings.append(f"All purchases together exceed the budget of {use.budget:,.2f} by {-use.left:,.2f}.")
+    if broken := order["broken_rules"]:
+        warnings.append(f"A pack size, a minimum, a maximum or an order day is ignored on {counted(broken, 'line')}.")
     if order["questions"]:
         warnings.append(f"A question about the input is open for {counted(order['questions'], 'line')}.")
-    if run.is_outdated:
-        warnings.append("The input files have changed since this plan was made.")
-    return warnings
+    return [*warnings, *filter(None, [run.staleness])]

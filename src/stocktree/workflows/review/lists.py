@@ -70,14 +70,16 @@ def item_list(connection: sa.Connection, run: CurrentRun, view: View) -> Page:
 
 def line_list(connection: sa.Connection, run: CurrentRun, view: View, order_id: int | None = None) -> Page:
     """Return a page of the draft lines of all orders, or of one."""
-    query = sa.select(*_SHOWN).where(t.lines.c.run_id == run.id if order_id is None else t.lines.c.order_id == order_id)
+    query = sa.select(*_SHOWN).where(t.lines.c.run_id == run.id)
+    if order_id is not None:
+        query = query.where(t.lines.c.order_id == order_id)
     if view.show:
         query = query.where(LINE_FILTERS[choice("show", view.show, LINE_FILTERS)])
     if conditions := _matching(view.search):
         found = sa.select(t.items.c.item).where(t.items.c.run_id == run.id, *conditions)
         few = list(connection.scalars(found.limit(_FEW)))
         is_found = found.where(t.items.c.item == t.lines.c.item).exists()
-        query = query.where(t.lines.c.item.in_(few) if len(few) < _FEW else is_found)
+        query = query.where(sa.false() if not few else t.lines.c.item.in_(few) if len(few) < _FEW else is_found)
     return _page(connection, query, view, _sorts(t.lines, "-value", "item", "quantity", "due_date"), t.lines.c.id)
 
 

@@ -88,11 +88,8 @@ def concerns_of(connection: sa.Connection, run: CurrentRun, item: str) -> list[R
 
 def concern_groups(connection: sa.Connection, run: CurrentRun) -> list[Row]:
     """Return the exceptions by cause and place, ranked as in `Orders.exceptions`, with their value and count."""
-    c, total = t.concerns.c, sa.func.sum
-    unpriced = total(sa.case((c.value == 0, c.units), else_=0.0))
-    figures = total(c.value).label("value"), unpriced.label("unpriced"), sa.func.count().label("count")
-    query = sa.select(c.cause, c.place, c.measure, *figures).where(c.run_id == run.id)
-    groups = rows_of(connection, query.group_by(c.cause, c.place, c.measure))
+    found = rows_of(connection, t.causes.select().where(t.causes.c.run_id == run.id, t.causes.c["count"] > 0))
+    groups = [each | {key: round(each[key], 3) + 0.0 for key in ("value", "unpriced")} for each in found]
     return sorted(groups, key=lambda each: (each["cause"] != FAILED, -each["value"], -each["unpriced"], each["cause"]))
 
 

@@ -11,21 +11,21 @@ from stocktree._support.aliases import Array
 from stocktree._support.parallel.jobs import Outcome, on_one_core, report_notices
 from stocktree.engine.rationing.rationer import Rationer
 from stocktree.engine.simulation.revisions import NextOrder
-from stocktree.errors import InputError
+from stocktree.errors import InputError, SolverError
 from stocktree.io.sales.item_sales import Sales
 from stocktree.model.sharing import Sharing
 from stocktree.model.transfers import Transfer
 from stocktree.notices import quietly
 from stocktree.storage import tables as t
 from stocktree.storage.records import read_records
-from stocktree.workflows.daily.item_job import ItemJob, Loaded
+from stocktree.workflows.daily.item_job import ItemJob, KeptQuantities
 from stocktree.workflows.daily.projection import ProjectionJob, TodaysOrders
 from stocktree.workflows.daily.projection_tables import checked_periods
 from stocktree.workflows.daily.questions import open_questions
 from stocktree.workflows.daily.run import ItemResult, in_file_order
 from stocktree.workflows.review.drafts import lines_of_items
 from stocktree.workflows.review.entries import Row, StoredItem, stored_item, stored_name
-from stocktree.workflows.review.loaded import LoadedNode, following_forecast, loaded_by_run
+from stocktree.workflows.review.lane_quantities import LaneQuantity, following_forecast, lane_quantities
 from stocktree.workflows.stages.stocked import StockedCatalogue, StockedItem
 
 T = TypeVar("T")
@@ -83,7 +83,7 @@ class Replanner:
 
     def replanned(self, connection: sa.Connection, family: ItemFamily) -> list[StoredItem]:
         """Return the family's new results, or raise InputError if it cannot be planned."""
-        name, loaded = self._name(family.name), loaded_by_run(family.name, family.details)
+        name, loaded = self._name(family.name), lane_quantities(family.name, family.details)
         outcome = _succeeded(
             on_one_core(lambda _: self._results(name, self._stocked(connection, family), loaded), None)
         )
@@ -103,12 +103,12 @@ class Replanner:
         return items
 
     def _results(
-        self, name: str | None, stocked: StockedItem, loaded: Mapping[str, LoadedNode]
+        self, name: str | None, stocked: StockedItem, loaded: Mapping[str, LaneQuantity]
     ) -> dict[str | None, ItemResult]:
         """Return the results of an item and of those that it replaces, with their lanes left as far as possible."""
         plans = self._job.plans(stocked)
 
-        def results(kept: Loaded) -> dict[str | None, ItemResult]:
+        def results(kept: KeptQuantities) -> dict[str | None, ItemResult]:
             return self._job.explained((name, stocked), self._job.decided_by(stocked, plans, kept))
 
         if not loaded:
@@ -121,7 +121,7 @@ class Replanner:
         """Return the family's new results, or its items with their error, as a run would store them."""
         try:
             return self.replanned(connection, family)
-        except InputError as error:
+        except (InputError, SolverError) as error:
             return [stored_item(self.catalogue, self._name(item), Outcome(error=str(error))) for item in family.details]
 
     def prospects(self, connection: sa.Connection, family: ItemFamily) -> Prospects:
@@ -156,8 +156,7 @@ class Replanner:
 
     def _stocked(self, connection: sa.Connection, family: ItemFamily) -> StockedItem:
         """Return the item with its stock, and with the changes and approved orders that the database has now."""
-        assert self.catalogue.today.day
-        records = read_records(connection, self.catalogue.today.day, list(family.details))
+        records = read_records(connection, self.catalogue.today, list(family.details))
         with self._lock:
             return self.catalogue.with_records(records).stocked_item(self._name(family.name))
 
@@ -167,9 +166,9 @@ class Replanner:
 
 
 def _succeeded(outcome: Outcome) -> Outcome:
-    """Return an outcome, or raise its error as an InputError."""
+    """Return an outcome, or raise its error, which is an InputError if the user can correct it."""
     if outcome.error:
-        raise InputError(outcome.error)
+        raise InputError(outcome.error) if outcome.bad_input else SolverError(outcome.error)
     return outcome
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import sqlalchemy as sa
@@ -39,9 +40,9 @@ _OPENING_WAIT = 20
 class Runner:
     """Starts the background jobs, and holds the input tables of the current plan."""
 
-    def __init__(self, database: Database, arguments: Arguments) -> None:
+    def __init__(self, database: Database, arguments: Arguments, settings_file: Path | None) -> None:
         self.background = Background()
-        self._database, self._arguments = database, arguments
+        self._database, self._arguments, self._settings_file = database, arguments, settings_file
         self._replanners: dict[int, Replanner] = {}
 
     def resume(self, author: str) -> None:
@@ -83,8 +84,8 @@ class Runner:
 
         def reopened() -> Replanner | None:
             settings = OrdersSettings(**self._arguments())
-            inputs = inputs_of(settings)
-            if inputs["digest"] is None or any(run.terms[key] != state for key, state in inputs.items()):
+            inputs = inputs_of(settings, self._settings_file)
+            if run.staleness or not inputs["digest"] or any(run.terms[key] != inputs[key] for key in inputs):
                 return None
             catalogue = open_catalogue(settings)
             attempt(lambda: catalogue.stocked_item(catalogue.names[0]))  # This spares the first change the pooling.
@@ -93,7 +94,7 @@ class Runner:
         if replanner := attempt(reopened).value:
             self._replanners = {run.id: replanner}
         else:
-            self.run(author, "The input may have changed since the last run.")
+            self.run(author, "The stored plan may be out of date.")
 
     def _run(self, author: str, reason: str) -> None:
         """Run `orders` and make its result the current plan, or record why that failed."""
@@ -114,7 +115,7 @@ class Runner:
     def _plan(self, run_id: int, log_id: int, notices: list[Notice]) -> None:
         """Run `orders`, add its notices to `notices`, and store and publish its result."""
         arguments = dict(self._arguments(), progress=self.background.report)
-        inputs = inputs_of(OrdersSettings(**arguments))
+        inputs = inputs_of(OrdersSettings(**arguments), self._settings_file)
         inspection = inspect_orders(arguments.pop("network"), arguments)
         notices += [*inspection.refusals, *inspection.notices]
         if (result := inspection.result) is None:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from stocktree._support.answers import answer
 from stocktree.errors import listing
 from stocktree.io.sales.item_sales import Sales
 from stocktree.io.stock.approved import PURCHASES, ApprovedLine
@@ -45,6 +46,19 @@ def report_verdict(verdict: Verdict, numbers: Collection[str], parts: Collection
             "a new order or a receipt there that may be the same goods. Enter the order in the ERP with "
             f"{line.number} as its reference, and export that column. If it has arrived or been replaced, cancel it.",
             "question",
+            answers=[
+                answer("unlisted-orders", [line.number], f"Those are other goods, so count {line.number} as well."),
+                answer("listed-orders", [line.number], f"Those are the goods of {line.number}, so count them once."),
+            ],
+        )
+    for line in verdict.overdue:
+        notify(
+            "approved-order-overdue",
+            f"the {line.quantity:g} for {line.node!r} in order {line.number} were due on {line.due_date} and no longer "
+            "count, but the exports show neither the order nor a receipt. If they will still come, list them as an "
+            "open order. Otherwise check that the stock is today's.",
+            "question",
+            answers=[answer("listed-orders", [line.number], f"The exports are right about {line.number}.")],
         )
     for line in verdict.counted:
         if line.kind in PURCHASES and line.number in numbers and line.node not in parts:

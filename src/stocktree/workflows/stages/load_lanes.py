@@ -19,7 +19,7 @@ from stocktree.notices import notify, quietly
 from stocktree.policy.plan.plan import Plan
 from stocktree.workflows.stages.decide import Decided, decide_tree
 from stocktree.workflows.stages.plan import TodaysPlan
-from stocktree.workflows.stages.rerun import net_of_todays_orders
+from stocktree.workflows.stages.rerun import ask_about_full_lanes, net_of_todays_orders
 from stocktree.workflows.stages.spending import money_spent
 
 
@@ -98,7 +98,10 @@ class LaneStage:
         loading = load(trees, self.spent, by_pyomo=bool(time_limit), time_limit=time_limit, appraises=appraises)
         if any(todays):  # The rest of the day's order need not meet a minimum by itself.
             loading = loading._replace(broken=[term for term in loading.broken if not term.startswith("the min_")])
-        return self._settled(trees, loading)
+        self._settled(trees, loading)
+        if any(todays):
+            ask_about_full_lanes(self._trees(), todays, self._sharing)
+        return loading
 
     @property
     def spent_tomorrow(self) -> float:

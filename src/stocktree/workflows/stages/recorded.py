@@ -15,7 +15,7 @@ from stocktree.workflows.settings import OrdersSettings, database_of
 from stocktree.workflows.stages.stocked import StockedCatalogue
 
 if TYPE_CHECKING:
-    from stocktree.storage.records import Records
+    from stocktree.storage.records import StoredRecords
 
 
 def with_database(catalogue: StockedCatalogue, settings: OrdersSettings) -> StockedCatalogue:
@@ -40,13 +40,20 @@ def with_database(catalogue: StockedCatalogue, settings: OrdersSettings) -> Stoc
         return catalogue
     items = catalogue.recorded_items()
     try:
-        records = storage.load_records(location, today, None if settings.item is None else items)
+        records = storage.load_records(location, catalogue.today, None if settings.item is None else items)
     except InputError as error:
         raise InputError(f"{error} To plan without its approved orders, give --ignore-database.") from None
     if records is None and settings.database is not None:
         raise InputError(f"the database {name} has no tables of stocktree. Check its name, or start `stocktree serve`.")
     if records is None:
         return catalogue
+    if records.later:
+        notify(
+            "approved-for-later-day",
+            f"{listing(records.later)} in {name} did not count, since the plan is for {today}, which is before their "
+            "order date. The same goods may be ordered again. Check that the sales and the stock are today's exports.",
+            "question",
+        )
     _report_unknown(records, items, [each for each in records.lines if each.ends > today], catalogue)
     catalogue = catalogue.with_records(records)
     updates, lines, listed = dict[int, dict[str, Any]](), list[ApprovedLine](), 0
@@ -75,7 +82,7 @@ def with_database(catalogue: StockedCatalogue, settings: OrdersSettings) -> Stoc
 
 
 def _report_unknown(
-    records: "Records", items: Collection[str], waiting: Sequence[ApprovedLine], catalogue: StockedCatalogue
+    records: "StoredRecords", items: Collection[str], waiting: Sequence[ApprovedLine], catalogue: StockedCatalogue
 ) -> None:
     """Issue notices for the changes and the `waiting` lines whose items are not planned."""
     planned_as = catalogue.assortment.succession.planned_as

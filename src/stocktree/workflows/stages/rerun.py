@@ -9,10 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from stocktree._support.aliases import Array
 from stocktree.engine.rationing.results import Decision, reading_of
 from stocktree.errors import listing
 from stocktree.io.stock.position import OrderedToday, Position, newest_units, ordered_today
+from stocktree.model.lane import TRUCK_LIMITS, Lane, title_of
 from stocktree.model.node import inputs_of, usual_lead_time
+from stocktree.model.sharing import Sharing
 from stocktree.notices import notify, quietly
 from stocktree.workflows.stages.decide import Decided, decide_tree
 
@@ -158,3 +161,29 @@ def _limited(tree: Decided, limits: Mapping[str, float], held_back: Collection[s
     causes = {name: cause for name, cause in tree.limited_by.items() if name not in limits}
     causes |= dict.fromkeys(held_back, "ordered today")
     return decide_tree(tree.planned, stock, fixed=tree.fixed)._replace(limited_by=causes)
+
+
+def ask_about_full_lanes(trees: Sequence[Decided], ordered: Sequence[Mapping[str, float]], sharing: Sharing) -> None:
+    """Raise a question for each lane whose trucks cannot take the new orders beside those `ordered` earlier today.
+
+    That can happen if the earlier orders were not the ones that the plan proposes now.
+    """
+    loads, items = dict[Lane, Array](), dict[Lane, list[str]]()
+    for tree, earlier in zip(trees, ordered, strict=True):
+        network = tree.planned.plan.network
+        for node in network:
+            if (lane := sharing.lane_to(node)) and lane.max_trucks:
+                units, sizes = tree.decision.shipments[node.name], (1.0, network.weight or 0.0, network.volume or 0.0)
+                shares = np.divide(sizes, [getattr(lane, limit) or np.inf for limit in TRUCK_LIMITS])
+                loads[lane] = loads.get(lane, 0.0) + np.outer([units, units + earlier.get(node.name, 0.0)], shares)
+                items.setdefault(lane, []).extend([network.item] if units and network.item else [])
+    for lane, load in loads.items():
+        new, whole_day = load.max(axis=1)
+        if 0 < new < whole_day and whole_day > (lane.max_trucks or 0) + 1e-9:
+            notify(
+                "trucks-used-today",
+                f"with today's earlier orders, {title_of(lane)} would carry {whole_day:.2f} truckloads, but its limit "
+                f"is {lane.max_trucks}. Hold the new orders back, or agree on another truck.",
+                "question",
+                affected_items=items[lane],
+            )

@@ -23,7 +23,7 @@ def money_spent(
     is raised by the approved lines that the exports do not list, since the ERP knows nothing of them.
     """
     is_daily = stated is None and joint.budget_period is None
-    if joint.budget == np.inf or (is_daily and not len(joint.express.nodes)):
+    if joint.budget == np.inf:
         return 0.0, 0.0
     spans = joint.budget_spans(_LONGEST_BUDGET, 1 - _LONGEST_BUDGET)
     periods = np.count_nonzero(spans == spans[-1])
@@ -42,7 +42,7 @@ def money_spent(
         if position := positions[member].get(joint.label(node)[1]):
             express[node] = position.expressed_today / joint.members[member].solution.arrays.unit
     spent = today + sum(map(joint.value_of, by_age)) + float(joint.express_value(express)) if stated is None else stated
-    if is_daily:  # Today's regular orders are netted afterwards, but express orders get only what is left.
+    if is_daily:  # The whole day is decided as if nothing were spent, and the rest gets only what is left.
         return 0.0, spent
     if stated is not None and (approved := _approved_value(joint, positions, int(periods))):
         spent += approved

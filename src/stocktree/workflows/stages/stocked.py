@@ -39,7 +39,7 @@ from stocktree.workflows.stages.overrides import with_stored
 from stocktree.workflows.stages.plan import TodaysPlan
 
 if TYPE_CHECKING:
-    from stocktree.storage.records import Records
+    from stocktree.storage.records import StoredRecords
 
 
 class StockedItem(NamedTuple):
@@ -98,11 +98,17 @@ class StockedCatalogue(DailyCatalogue):
         sold_out = [settings.sold_out] if isinstance(settings.sold_out, str) else settings.sold_out
         _ = self.overrides  # Read now, with the other tables.
         self._sold_out = {"all" if item == "all" else self._known(item) for item in sold_out}
+        answers = {False: settings.unlisted_orders, True: settings.listed_orders}
+        self._is_listed = {
+            number.strip().upper(): is_listed
+            for is_listed, numbers in answers.items()
+            for number in ([numbers] if isinstance(numbers, str) else numbers)
+        }
         self._changes: dict[str, list[StoredChange]] = {}
         self._approved: dict[str, list[ApprovedLine]] = {}
         self._verdicts: dict[str, Verdict] = {}
 
-    def with_records(self, records: "Records") -> Self:
+    def with_records(self, records: "StoredRecords") -> Self:
         """Return a shallow copy whose items have these changes and approved lines, in place of any earlier ones."""
         other = copy.copy(self)
         other._changes, other._approved, other._verdicts = {}, {}, {}
@@ -140,7 +146,7 @@ class StockedCatalogue(DailyCatalogue):
         """Return the verdict on an actual item's approved lines, which is worked out only once."""
         if item not in self._verdicts:
             lines = [line for line in self._approved[item] if line.node in exports.nodes]
-            self._verdicts[item] = recognise(lines, exports)
+            self._verdicts[item] = recognise(lines, exports, self._is_listed)
         return self._verdicts[item]
 
     def _exports(self, item: str) -> Exports:

@@ -10,6 +10,17 @@ down_revision = None
 def upgrade() -> None:
     """Create the tables, and the one row of the state."""
     op.create_table(
+        "stocktree_causes",
+        sa.Column("run_id", sa.Integer, nullable=False),
+        sa.Column("cause", sa.Text, nullable=False),
+        sa.Column("place", sa.Text, nullable=False),
+        sa.Column("measure", sa.Text, nullable=False),
+        sa.Column("count", sa.Integer, nullable=False),
+        sa.Column("value", sa.Double, nullable=False),
+        sa.Column("unpriced", sa.Double, nullable=False),
+        sa.PrimaryKeyConstraint("run_id", "cause", "place", "measure"),
+    )
+    op.create_table(
         "stocktree_concerns",
         sa.Column("id", sa.Integer, nullable=False),
         sa.Column("run_id", sa.Integer, nullable=False),
@@ -65,6 +76,7 @@ def upgrade() -> None:
         sa.Column("due_date", sa.Date, nullable=False),
         sa.Column("has_question", sa.Boolean, nullable=False),
         sa.Column("is_changed", sa.Boolean, nullable=False),
+        sa.Column("breaks_rule", sa.Boolean, nullable=False),
         sa.Column("lane", sa.Text, nullable=False),
         sa.Column("weight", sa.Double, nullable=False),
         sa.Column("volume", sa.Double, nullable=False),
@@ -73,14 +85,35 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id"),
     )
     op.create_index("stocktree_lines_by_due_date", "stocktree_lines", ["run_id", "due_date", "id"])
-    op.create_index("stocktree_lines_by_has_question", "stocktree_lines", ["run_id", "has_question", "value", "id"])
-    op.create_index("stocktree_lines_by_is_changed", "stocktree_lines", ["run_id", "is_changed", "value", "id"])
+    op.create_index(
+        "stocktree_lines_by_has_question_due_date", "stocktree_lines", ["run_id", "has_question", "due_date", "id"]
+    )
+    op.create_index("stocktree_lines_by_has_question_item", "stocktree_lines", ["run_id", "has_question", "item", "id"])
+    op.create_index(
+        "stocktree_lines_by_has_question_quantity", "stocktree_lines", ["run_id", "has_question", "quantity", "id"]
+    )
+    op.create_index(
+        "stocktree_lines_by_has_question_value", "stocktree_lines", ["run_id", "has_question", "value", "id"]
+    )
+    op.create_index(
+        "stocktree_lines_by_is_changed_due_date", "stocktree_lines", ["run_id", "is_changed", "due_date", "id"]
+    )
+    op.create_index("stocktree_lines_by_is_changed_item", "stocktree_lines", ["run_id", "is_changed", "item", "id"])
+    op.create_index(
+        "stocktree_lines_by_is_changed_quantity", "stocktree_lines", ["run_id", "is_changed", "quantity", "id"]
+    )
+    op.create_index("stocktree_lines_by_is_changed_value", "stocktree_lines", ["run_id", "is_changed", "value", "id"])
     op.create_index("stocktree_lines_by_item", "stocktree_lines", ["run_id", "item", "id"])
-    op.create_index("stocktree_lines_by_kind", "stocktree_lines", ["run_id", "kind", "value", "id"])
+    op.create_index("stocktree_lines_by_kind_due_date", "stocktree_lines", ["run_id", "kind", "due_date", "id"])
+    op.create_index("stocktree_lines_by_kind_item", "stocktree_lines", ["run_id", "kind", "item", "id"])
+    op.create_index("stocktree_lines_by_kind_quantity", "stocktree_lines", ["run_id", "kind", "quantity", "id"])
+    op.create_index("stocktree_lines_by_kind_value", "stocktree_lines", ["run_id", "kind", "value", "id"])
+    op.create_index("stocktree_lines_by_order_id_due_date", "stocktree_lines", ["run_id", "order_id", "due_date", "id"])
+    op.create_index("stocktree_lines_by_order_id_item", "stocktree_lines", ["run_id", "order_id", "item", "id"])
+    op.create_index("stocktree_lines_by_order_id_quantity", "stocktree_lines", ["run_id", "order_id", "quantity", "id"])
+    op.create_index("stocktree_lines_by_order_id_value", "stocktree_lines", ["run_id", "order_id", "value", "id"])
     op.create_index("stocktree_lines_by_quantity", "stocktree_lines", ["run_id", "quantity", "id"])
     op.create_index("stocktree_lines_by_value", "stocktree_lines", ["run_id", "value", "id"])
-    op.create_index("stocktree_lines_of_order_by_item", "stocktree_lines", ["order_id", "item", "id"])
-    op.create_index("stocktree_lines_of_order_by_value", "stocktree_lines", ["order_id", "value", "id"])
     op.create_table(
         "stocktree_log",
         sa.Column("id", sa.Integer, nullable=False),
@@ -103,6 +136,7 @@ def upgrade() -> None:
         sa.Column("units", sa.Double, nullable=False),
         sa.Column("value", sa.Double, nullable=False),
         sa.Column("questions", sa.Integer, nullable=False),
+        sa.Column("broken_rules", sa.Integer, nullable=False),
         sa.Column("loads", sa.JSON, nullable=False),
         sa.Column("minimums", sa.JSON, nullable=False),
         sa.Column("revision", sa.Integer, nullable=False),
@@ -144,6 +178,7 @@ def upgrade() -> None:
         sa.Column("terms", sa.LargeBinary),
         sa.Column("notices", sa.LargeBinary),
         sa.Column("tradeoff", sa.JSON),
+        sa.Column("needs_run", sa.Boolean),
         sa.ForeignKeyConstraint(["log_id"], ["stocktree_log.id"]),
         sa.PrimaryKeyConstraint("id"),
     )
@@ -181,6 +216,7 @@ def upgrade() -> None:
         sa.Column("due_date", sa.Date, nullable=False),
         sa.Column("has_question", sa.Boolean, nullable=False),
         sa.Column("is_changed", sa.Boolean, nullable=False),
+        sa.Column("breaks_rule", sa.Boolean, nullable=False),
         sa.Column("lane", sa.Text, nullable=False),
         sa.Column("weight", sa.Double, nullable=False),
         sa.Column("volume", sa.Double, nullable=False),

@@ -7,12 +7,12 @@ forecast has changed.
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from stocktree.workflows.daily.item_job import Loaded
+from stocktree.workflows.daily.item_job import KeptQuantities
 from stocktree.workflows.daily.run import ItemResult
 from stocktree.workflows.review.entries import Row
 
 
-class LoadedNode(NamedTuple):
+class LaneQuantity(NamedTuple):
     """What a run gave a node for the whole day, with the node's forecast and its `on_lane` in that run."""
 
     quantity: float
@@ -21,13 +21,13 @@ class LoadedNode(NamedTuple):
     on_lane: str
 
 
-def loaded_by_run(name: str, details: Mapping[str, Row]) -> dict[str, LoadedNode]:
+def lane_quantities(name: str, details: Mapping[str, Row]) -> dict[str, LaneQuantity]:
     """Return the nodes whose quantities depend on a lane, from the stored details of an item and those it replaces.
 
     A quantity that an override fixed is left out, so that the node decides for itself if that override is undone.
     """
     if "loaded" in details[name]:  # The item has been planned again since the run.
-        return {node: LoadedNode(*each) for node, each in details[name]["loaded"].items()}
+        return {node: LaneQuantity(*each) for node, each in details[name]["loaded"].items()}
     rows, affected = {row["name"]: row for row in details[name].get("rows", ())}, set()
     for node in (node for node, row in rows.items() if row["lane"]):
         while node in rows:
@@ -38,13 +38,13 @@ def loaded_by_run(name: str, details: Mapping[str, Row]) -> dict[str, LoadedNode
         if node in affected and not row["override"]:
             sent = sum(each["quantity"] for item in details.values() for each in item["rows"] if each["name"] == node)
             day = sent + row["ordered_today"], row["express"] + row["expressed_today"]
-            loaded[node] = LoadedNode(*day, row["forecast"], row.get("on_lane", ""))
+            loaded[node] = LaneQuantity(*day, row["forecast"], row.get("on_lane", ""))
     return loaded
 
 
 def following_forecast(
-    loaded: Mapping[str, LoadedNode], name: str | None, alone: Mapping[str | None, ItemResult]
-) -> Loaded:
+    loaded: Mapping[str, LaneQuantity], name: str | None, alone: Mapping[str | None, ItemResult]
+) -> KeptQuantities:
     """Return the quantities to keep, given the results that the item and those it replaces would have `alone`.
 
     A node whose forecast has risen is left to decide if it then orders more, and one whose forecast has fallen if it
