@@ -22,6 +22,8 @@ LISTS = [
     "/lines?sort=due_date&show=purchases",
     "/lines?search=part",
     "/lines?search=77",
+    "/lines?search=123",
+    "/lines?search=12+3",
     "/lines?search=nothing",
     "/lines?show=changed",
     "/items",
@@ -71,7 +73,7 @@ def changes(planner):
         seconds = []
         for item in map(str, range(7, 10_000, 1000)):
             began = time.perf_counter()
-            change = planner.change(item, node, value, kind, last_day="2025-03-09")
+            change = planner.change(item, node, value, kind, last_day="2025-03-09" if kind == "factor" else None)
             planner.page("/item", name=item, change=change["id"])
             seconds.append(time.perf_counter() - began)
             planner.post(f"changes/{change['id']}/undo")

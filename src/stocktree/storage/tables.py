@@ -125,7 +125,7 @@ items = _table(
     _required("excess", Double),
     _required("error", Text),
     _required("revision", Integer),
-    Index("stocktree_items_by_item", "run_id", "item", unique=True),
+    Index("stocktree_items_by_item", "run_id", "item", "search"),  # A search then reads only this index.
     *(Index(f"stocktree_items_by_{key}", "run_id", key, "item") for key in ("planned_as", "at_risk", "excess")),
 )
 
@@ -161,9 +161,12 @@ lines = _table(
     _required("run_id", Integer),
     _required("order_id", Integer),
     *_line_columns(),
-    # Each filter has an index for each way of sorting, so that a page never sorts the whole plan.
+    # Each filter has an index for each way of sorting, so that a page never sorts the whole plan. With the
+    # item in it, a search need not read the lines that it skips.
     *(
-        Index("_".join(["stocktree_lines_by", *filtered, sort]), "run_id", *filtered, sort, "id")
+        Index(
+            "_".join(["stocktree_lines_by", *filtered, sort]), "run_id", *filtered, *dict.fromkeys([sort, "id", "item"])
+        )
         for filtered in ([], ["order_id"], ["kind"], ["has_question"], ["is_changed"])
         for sort in ("item", "quantity", "value", "due_date")
     ),

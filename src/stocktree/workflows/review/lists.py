@@ -70,17 +70,25 @@ def item_list(connection: sa.Connection, run: CurrentRun, view: View) -> Page:
 
 def line_list(connection: sa.Connection, run: CurrentRun, view: View, order_id: int | None = None) -> Page:
     """Return a page of the draft lines of all orders, or of one."""
-    query = sa.select(*_SHOWN).where(t.lines.c.run_id == run.id)
+    query = sa.select(*_SHOWN).where(_lines_matching(connection, run, view.search))
     if order_id is not None:
         query = query.where(t.lines.c.order_id == order_id)
     if view.show:
         query = query.where(LINE_FILTERS[choice("show", view.show, LINE_FILTERS)])
-    if conditions := _matching(view.search):
-        found = sa.select(t.items.c.item).where(t.items.c.run_id == run.id, *conditions)
-        few = list(connection.scalars(found.limit(_FEW)))
-        is_found = found.where(t.items.c.item == t.lines.c.item).exists()
-        query = query.where(sa.false() if not few else t.lines.c.item.in_(few) if len(few) < _FEW else is_found)
     return _page(connection, query, view, _sorts(t.lines, "-value", "item", "quantity", "due_date"), t.lines.c.id)
+
+
+def _lines_matching(connection: sa.Connection, run: CurrentRun, search: str) -> Any:
+    """Return the condition that a line is in the run and its item matches the search, in the form that is quickest."""
+    in_run = t.lines.c.run_id == run.id
+    if not search.strip():
+        return in_run
+    found = sa.select(t.items.c.item).where(t.items.c.run_id == run.id, *_matching(search))
+    if len(few := list(connection.scalars(found.order_by(t.items.c.item).limit(_FEW)))) == _FEW:
+        return in_run & found.where(t.items.c.item == t.lines.c.item).exists()
+    # Going by ids keeps the database from scanning a whole index for the sake of its order.
+    lines = t.lines.alias()
+    return t.lines.c.id.in_(sa.select(lines.c.id).where(lines.c.run_id == run.id, lines.c.item.in_(few)))
 
 
 def order_list(connection: sa.Connection, run: CurrentRun, view: View) -> Page:

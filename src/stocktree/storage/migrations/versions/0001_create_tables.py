@@ -59,7 +59,7 @@ def upgrade() -> None:
     )
     op.create_index("stocktree_items_by_at_risk", "stocktree_items", ["run_id", "at_risk", "item"])
     op.create_index("stocktree_items_by_excess", "stocktree_items", ["run_id", "excess", "item"])
-    op.create_index("stocktree_items_by_item", "stocktree_items", ["run_id", "item"], unique=True)
+    op.create_index("stocktree_items_by_item", "stocktree_items", ["run_id", "item", "search"])
     op.create_index("stocktree_items_by_planned_as", "stocktree_items", ["run_id", "planned_as", "item"])
     op.create_table(
         "stocktree_lines",
@@ -84,36 +84,48 @@ def upgrade() -> None:
         sa.Column("listed", sa.JSON),
         sa.PrimaryKeyConstraint("id"),
     )
-    op.create_index("stocktree_lines_by_due_date", "stocktree_lines", ["run_id", "due_date", "id"])
+    op.create_index("stocktree_lines_by_due_date", "stocktree_lines", ["run_id", "due_date", "id", "item"])
     op.create_index(
-        "stocktree_lines_by_has_question_due_date", "stocktree_lines", ["run_id", "has_question", "due_date", "id"]
+        "stocktree_lines_by_has_question_due_date",
+        "stocktree_lines",
+        ["run_id", "has_question", "due_date", "id", "item"],
     )
     op.create_index("stocktree_lines_by_has_question_item", "stocktree_lines", ["run_id", "has_question", "item", "id"])
     op.create_index(
-        "stocktree_lines_by_has_question_quantity", "stocktree_lines", ["run_id", "has_question", "quantity", "id"]
+        "stocktree_lines_by_has_question_quantity",
+        "stocktree_lines",
+        ["run_id", "has_question", "quantity", "id", "item"],
     )
     op.create_index(
-        "stocktree_lines_by_has_question_value", "stocktree_lines", ["run_id", "has_question", "value", "id"]
+        "stocktree_lines_by_has_question_value", "stocktree_lines", ["run_id", "has_question", "value", "id", "item"]
     )
     op.create_index(
-        "stocktree_lines_by_is_changed_due_date", "stocktree_lines", ["run_id", "is_changed", "due_date", "id"]
+        "stocktree_lines_by_is_changed_due_date", "stocktree_lines", ["run_id", "is_changed", "due_date", "id", "item"]
     )
     op.create_index("stocktree_lines_by_is_changed_item", "stocktree_lines", ["run_id", "is_changed", "item", "id"])
     op.create_index(
-        "stocktree_lines_by_is_changed_quantity", "stocktree_lines", ["run_id", "is_changed", "quantity", "id"]
+        "stocktree_lines_by_is_changed_quantity", "stocktree_lines", ["run_id", "is_changed", "quantity", "id", "item"]
     )
-    op.create_index("stocktree_lines_by_is_changed_value", "stocktree_lines", ["run_id", "is_changed", "value", "id"])
+    op.create_index(
+        "stocktree_lines_by_is_changed_value", "stocktree_lines", ["run_id", "is_changed", "value", "id", "item"]
+    )
     op.create_index("stocktree_lines_by_item", "stocktree_lines", ["run_id", "item", "id"])
-    op.create_index("stocktree_lines_by_kind_due_date", "stocktree_lines", ["run_id", "kind", "due_date", "id"])
+    op.create_index("stocktree_lines_by_kind_due_date", "stocktree_lines", ["run_id", "kind", "due_date", "id", "item"])
     op.create_index("stocktree_lines_by_kind_item", "stocktree_lines", ["run_id", "kind", "item", "id"])
-    op.create_index("stocktree_lines_by_kind_quantity", "stocktree_lines", ["run_id", "kind", "quantity", "id"])
-    op.create_index("stocktree_lines_by_kind_value", "stocktree_lines", ["run_id", "kind", "value", "id"])
-    op.create_index("stocktree_lines_by_order_id_due_date", "stocktree_lines", ["run_id", "order_id", "due_date", "id"])
+    op.create_index("stocktree_lines_by_kind_quantity", "stocktree_lines", ["run_id", "kind", "quantity", "id", "item"])
+    op.create_index("stocktree_lines_by_kind_value", "stocktree_lines", ["run_id", "kind", "value", "id", "item"])
+    op.create_index(
+        "stocktree_lines_by_order_id_due_date", "stocktree_lines", ["run_id", "order_id", "due_date", "id", "item"]
+    )
     op.create_index("stocktree_lines_by_order_id_item", "stocktree_lines", ["run_id", "order_id", "item", "id"])
-    op.create_index("stocktree_lines_by_order_id_quantity", "stocktree_lines", ["run_id", "order_id", "quantity", "id"])
-    op.create_index("stocktree_lines_by_order_id_value", "stocktree_lines", ["run_id", "order_id", "value", "id"])
-    op.create_index("stocktree_lines_by_quantity", "stocktree_lines", ["run_id", "quantity", "id"])
-    op.create_index("stocktree_lines_by_value", "stocktree_lines", ["run_id", "value", "id"])
+    op.create_index(
+        "stocktree_lines_by_order_id_quantity", "stocktree_lines", ["run_id", "order_id", "quantity", "id", "item"]
+    )
+    op.create_index(
+        "stocktree_lines_by_order_id_value", "stocktree_lines", ["run_id", "order_id", "value", "id", "item"]
+    )
+    op.create_index("stocktree_lines_by_quantity", "stocktree_lines", ["run_id", "quantity", "id", "item"])
+    op.create_index("stocktree_lines_by_value", "stocktree_lines", ["run_id", "value", "id", "item"])
     op.create_table(
         "stocktree_log",
         sa.Column("id", sa.Integer, nullable=False),
