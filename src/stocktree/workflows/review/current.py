@@ -73,7 +73,7 @@ def current_run(connection: sa.Connection) -> CurrentRun | None:
     has_failed = sa.exists().where(other.c.id > t.runs.c.id, other.c.status == "failed")
     query = sa.select(*t.runs.c[CurrentRun._fields[:-1]], has_failed).join(t.state, t.state.c.run_id == t.runs.c.id)
     row = connection.execute(query).first()
-    return CurrentRun(*row) if row else None
+    return CurrentRun._make(row) if row else None
 
 
 def required_run(connection: sa.Connection) -> CurrentRun:
