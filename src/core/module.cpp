@@ -11,6 +11,7 @@ void bind_engine(nb::module_ module);
 void bind_lanes(nb::module_ module);
 void bind_exact(nb::module_ module);
 void bind_forecasting(nb::module_ module);
+void bind_placement(nb::module_ module);
 
 }  // namespace stocktree
 
@@ -27,4 +28,5 @@ NB_MODULE(_core, module) {
     bind_lanes(module.def_submodule("lanes"));
     bind_exact(module.def_submodule("exact"));
     bind_forecasting(module.def_submodule("forecasting"));
+    bind_placement(module.def_submodule("placement"));
 }

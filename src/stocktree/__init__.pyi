@@ -42,6 +42,11 @@ from .model.network import Network as Network
 from .model.node import Node as Node
 from .model.transfers import Transfer as Transfer
 from .notices import Notice as Notice
+from .placement.chain import SupplyChain as SupplyChain
+from .placement.model import placement_model as placement_model
+from .placement.place import place_safety_stock as place_safety_stock
+from .placement.result import Placement as Placement
+from .placement.stage import Stage as Stage
 from .policy.plan.curve import Curve as Curve
 from .policy.plan.plan import Plan as Plan
 from .solvers.catalogue.plan import CataloguePlan as CataloguePlan

@@ -1,0 +1,35 @@
+// A lower bound for any network, by sequential tree-reweighted message passing (Kolmogorov, 2006).
+//
+// The edges are divided into paths, and each variable's costs are shared equally by the paths through it. The sum of
+// the paths' minima is a lower bound whatever the messages are, and no sweep lowers it.
+#pragma once
+
+#include "placement/problem.hpp"
+
+namespace stocktree::placement {
+
+class Relaxation {
+public:
+    explicit Relaxation(const Problem& problem);
+
+    // Updates all messages backwards and then forwards, and returns the lower bound.
+    double sweep();
+
+    // Returns outbound times that are chosen one after another, each as the messages suggest. They are feasible.
+    [[nodiscard]] std::vector<Index> rounded() const;
+
+    // Returns the stage, the inbound time and the outbound time of each choice that could be part of a placement that
+    // costs at most `slack` more than the last sweep's bound. It stops after `most` choices.
+    [[nodiscard]] Table<Index> choices(double slack, Index most) const;
+
+private:
+    [[nodiscard]] Index paths_at(Index variable) const;
+    // Returns the part of a variable's messages that belongs to each path through it.
+    [[nodiscard]] Costs share_at(Index variable) const;
+    double pass_on(Index variable, bool forwards);
+
+    const Problem& problem_;
+    std::vector<Costs> to_tail_, to_head_;  // By edge.
+};
+
+}  // namespace stocktree::placement

@@ -1,0 +1,1 @@
+"""Safety-stock placement on any acyclic network, by the guaranteed-service model of Graves and Willems (2000)."""

@@ -1,0 +1,70 @@
+"""How a placement's cost would change with longer waits for the customers, or with shorter lead times."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from stocktree._support import checks as check
+from stocktree._support.aliases import Array
+from stocktree._support.deadlines import deadline_after, share_of
+from stocktree.placement.arrays import ChainArrays
+from stocktree.placement.chain import SupplyChain, arrays_of
+from stocktree.placement.search import Search
+
+_STEPS = 10
+_FORESTS = 12
+"""The number of random spanning forests on which savings are sought, if the network is not a forest itself."""
+_CLOSE_ENOUGH = 1e-4
+
+
+def costs_by_wait(
+    chain: SupplyChain,
+    service_times: Mapping[str, int],
+    known: tuple[float, float],
+    waits: Iterable[int] | None,
+    time_limit: float | None,
+) -> list[tuple[int, float, float]]:
+    """Return each extra wait in rising order, with its best cost and its lower bound. `known` has those of a wait of 0.
+
+    Each search starts from the placement before it, so the cost never rises.
+    """
+    deadline = deadline_after(None if time_limit is None else check.amount("time_limit", time_limit))
+    listed = _usual_waits(chain) if waits is None else check.entries("waits", waits)
+    extras, rows = sorted({check.whole("a wait", wait, 0, check.MAX_LEAD_TIME) for wait in listed}), []
+    start = np.array([service_times[name] for name in arrays_of(chain).index])
+    for done, wait in enumerate(extras):
+        if not wait:
+            rows.append((0, *known))
+            continue
+        search = Search(_with_wait(chain, wait), share_of(deadline, 1 / (len(extras) - done)), _CLOSE_ENOUGH)
+        search.offer(start)
+        search.run("tree" if search.arrays.is_forest else "milp")
+        rows.append((wait, search.cost, search.bound))
+        start = search.service_times
+    return rows
+
+
+def _with_wait(chain: SupplyChain, wait: int) -> ChainArrays:
+    """Return the chain's arrays if each stage with demand may take so many periods more."""
+    stages = [
+        stage.replace(max_service_time=min((stage.max_service_time or 0) + wait, check.MAX_LEAD_TIME))
+        if stage.has_demand and stage.service_time is None
+        else stage
+        for stage in chain
+    ]
+    return ChainArrays(stages, chain.holding_rate)
+
+
+def _usual_waits(chain: SupplyChain) -> list[int]:
+    """Return evenly spread waits, up to the one at which no stage has any use for more."""
+    now, unlimited = (arrays.ranges[:, 1, 1] for arrays in (arrays_of(chain), _with_wait(chain, check.MAX_LEAD_TIME)))
+    return list(map(int, np.linspace(0, (unlimited - now).max(), _STEPS + 1).round()))
+
+
+def savings_by_stage(arrays: ChainArrays, service_times: Array, periods: Array) -> Array:
+    """Return by stage the fall in the cost of safety stock if its lead time alone is shortened by its `periods`."""
+    search, rng = Search(arrays, np.inf), np.random.default_rng(0)
+    forests = (search.forest(service_times, rng) for _ in range(1 if arrays.is_forest else _FORESTS))
+    return np.asarray(
+        np.max([search.problem.savings(service_times, *each, periods) for each in forests], axis=0).clip(min=0)
+    )
