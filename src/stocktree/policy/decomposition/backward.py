@@ -18,7 +18,7 @@ import numpy as np
 
 from stocktree._core.policy import Recursion
 from stocktree._support.aliases import Array, PeriodArray
-from stocktree.policy.decomposition.stage import FLAT, NodeProblem, SolvedNode
+from stocktree.policy.decomposition.stage import FLAT, NodeProblem, NodeSolution
 
 
 class CostRow(NamedTuple):
@@ -36,7 +36,7 @@ class CostRow(NamedTuple):
 class BackwardPass(NamedTuple):
     """The result of one pass of the recursion from the last period to the first."""
 
-    stage: SolvedNode
+    stage: NodeSolution
     """The levels and cost curves of all periods. The stage's total is not yet set."""
     first: CostRow
     """The first period's cost to go plus the value of the position, f(u) + c u."""
@@ -91,4 +91,4 @@ def pass_backward(
     if result is None:
         return None
     cost, level, reorder, least, solved_to, first = result
-    return BackwardPass(SolvedNode(cost, level, reorder, least, solved_to, total=math.nan), first)
+    return BackwardPass(NodeSolution(cost, level, reorder, least, solved_to, total=math.nan), first)

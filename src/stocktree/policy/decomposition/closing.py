@@ -22,7 +22,7 @@ from stocktree.model.timeline import Timeline
 from stocktree.policy.decomposition.backward import CostRow
 from stocktree.policy.decomposition.lead_time import LeadTimeDemand
 from stocktree.policy.decomposition.long_run import solve_long_run
-from stocktree.policy.decomposition.stage import NodeProblem, SolvedNode
+from stocktree.policy.decomposition.stage import NodeProblem, NodeSolution
 
 _MOST_CELLS = 2**18
 
@@ -35,7 +35,7 @@ class TerminalValue(NamedTuple):
     usual_cost: float
     """The discounted long-run cost of the lead time after the horizon, which is not charged."""
     charges: Callable[[], list[Curves]]
-    """A function that returns the curves described at `SolvedNode.closing`."""
+    """A function that returns the curves described at `NodeSolution.closing`."""
 
 
 def terminal_value(problem: NodeProblem) -> TerminalValue:
@@ -65,7 +65,7 @@ def terminal_value(problem: NodeProblem) -> TerminalValue:
     return TerminalValue(row, long_run.total * sum(weights[:-1]), charges)
 
 
-def _relative_value(problem: NodeProblem, long_run: SolvedNode, demand: MassFunctions) -> Curves:
+def _relative_value(problem: NodeProblem, long_run: NodeSolution, demand: MassFunctions) -> Curves:
     """Return the long-run policy's relative value as a curve of the position, by the module's renewal formula.
 
     The curve leaves out the term - c u, and continues linearly beyond any position that the horizon could leave.

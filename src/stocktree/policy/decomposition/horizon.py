@@ -21,7 +21,7 @@ from stocktree.policy.decomposition.backward import (
     solve_on_window,
 )
 from stocktree.policy.decomposition.closing import terminal_value
-from stocktree.policy.decomposition.stage import NodeProblem, SolvedNode
+from stocktree.policy.decomposition.stage import NodeProblem, NodeSolution
 
 _CONVERGED = 1e-9
 _MOST_PERIODS = 400_000
@@ -29,7 +29,7 @@ _DAMPING = 0.5
 """With a setup cost and steady demand, orders are periodic, and undamped value iteration would never converge."""
 
 
-def solve_finite(problem: NodeProblem) -> SolvedNode:
+def solve_finite(problem: NodeProblem) -> NodeSolution:
     """Return an echelon's optimal levels over a finite horizon, with its total cost from the opening position.
 
     If the horizon continues, the total includes the charge for closing stock.
@@ -49,7 +49,7 @@ def solve_finite(problem: NodeProblem) -> SolvedNode:
     return replace(stage, total=total - closing.usual_cost, closing=closing.charges)
 
 
-def solve_cyclic(problem: NodeProblem) -> SolvedNode:
+def solve_cyclic(problem: NodeProblem) -> NodeSolution:
     """Return an echelon's optimal levels over a repeating horizon, with its average cost per period."""
     recursion = recursion_of(problem)
     return solve_on_window(recursion, 0, problem.reach, lambda top: _iterate_cycles(problem, recursion, top)).stage

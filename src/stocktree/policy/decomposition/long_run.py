@@ -12,10 +12,10 @@ from stocktree._core.lattice import convolve_row, renewal_density
 from stocktree._support.lattice.curves import Curves
 from stocktree._support.lattice.mass_functions import MassFunctions
 from stocktree._support.system import require_memory
-from stocktree.policy.decomposition.stage import FLAT, NodeProblem, SolvedNode
+from stocktree.policy.decomposition.stage import FLAT, NodeProblem, NodeSolution
 
 
-def solve_long_run(problem: NodeProblem) -> SolvedNode:
+def solve_long_run(problem: NodeProblem) -> NodeSolution:
     """Return a stationary echelon's optimal base-stock level or (s, S) pair, with its average cost per period."""
     demand, setup = problem.protection.demand, problem.setup
     cost = problem.protection.cost_on_arrival(problem.period_cost)
@@ -37,7 +37,9 @@ def solve_long_run(problem: NodeProblem) -> SolvedNode:
     if in_lots and math.isfinite(level):
         reorder, level, average = _best_reorder_policy(cost, demand, setup, level, least)
     total = average + float(problem.unit_cost[0]) * mean
-    return SolvedNode(cost, np.array([level]), np.array([float(reorder)]), np.array([least]), np.array([np.inf]), total)
+    return NodeSolution(
+        cost, np.array([level]), np.array([float(reorder)]), np.array([least]), np.array([np.inf]), total
+    )
 
 
 def lot_cost(cost: Curves, demand: MassFunctions, setup: float, reorder: float, level: float) -> float:

@@ -29,7 +29,7 @@ from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.decomposition.horizon import solve_cyclic, solve_finite
 from stocktree.policy.decomposition.long_run import solve_long_run
 from stocktree.policy.decomposition.period_cost import customer_cost, period_cost
-from stocktree.policy.decomposition.stage import FLAT, NodeProblem, SolvedNode, finite_or_zero
+from stocktree.policy.decomposition.stage import FLAT, NodeProblem, NodeSolution, finite_or_zero
 
 
 @dataclass(frozen=True)
@@ -48,11 +48,11 @@ class Variation:
 
 @dataclass(frozen=True, eq=False)
 class Decomposition:
-    """The solved Clark–Scarf recursion of a network, with a `SolvedNode` of levels and cost curves for each node."""
+    """The solved Clark–Scarf recursion of a network, with a `NodeSolution` of levels and cost curves for each node."""
 
     flows: Flows
-    stages: list[SolvedNode]
-    solved: dict[object, SolvedNode]
+    stages: list[NodeSolution]
+    solved: dict[object, NodeSolution]
     """The solution of each distinct node problem, so that a variation solves only the nodes that it changes."""
     reach: Mapping[int, PeriodArray]
     """The positions up to which each node's cost curve was computed. Every further variation keeps them."""
@@ -90,7 +90,7 @@ class Decomposition:
         return self.varied(Variation(reach=reach)) if reach else self
 
 
-def total_of(flows: Flows, stages: Sequence[SolvedNode]) -> float:
+def total_of(flows: Flows, stages: Sequence[NodeSolution]) -> float:
     """Return the decomposition's total cost: the sum over the stages, plus the constant for a bill of materials."""
     offset = flows.echelons.parts_offset(flows.echelon[ROOT].mean()) if flows.arrays.supply.product else 0.0
     return math.fsum(stage.total for stage in stages) + offset
@@ -109,12 +109,12 @@ def decompose_arrays(arrays: NetworkArrays, progress: Progress | None = None) ->
 
 
 def _solve(
-    flows: Flows, variation: Variation, earlier: Mapping[object, SolvedNode], progress: Progress | None
+    flows: Flows, variation: Variation, earlier: Mapping[object, NodeSolution], progress: Progress | None
 ) -> Decomposition:
     """Solve every node under the variation, children first, reusing identical problems and those in `earlier`."""
     arrays = flows.arrays
-    stages: list[SolvedNode] = [None] * arrays.size  # type: ignore[list-item]
-    solved: dict[object, SolvedNode] = {}
+    stages: list[NodeSolution] = [None] * arrays.size  # type: ignore[list-item]
+    solved: dict[object, NodeSolution] = {}
     for j in reversed(range(arrays.size)):
         below = [(stages[k], _fingerprint(variation.floors, k)) for k in arrays.supply.children[j]]
         below.sort(key=lambda pair: (id(pair[0]), pair[1]))
@@ -131,7 +131,7 @@ def _fingerprint(tables: Mapping[int, PeriodArray], j: int) -> bytes:
     return tables[j].tobytes() if j in tables else b""
 
 
-def _solve_node(flows: Flows, stages: Sequence[SolvedNode], j: int, variation: Variation) -> SolvedNode:
+def _solve_node(flows: Flows, stages: Sequence[NodeSolution], j: int, variation: Variation) -> NodeSolution:
     """Return node j's levels and cost curves under the variation. `stages` must already hold its children's."""
     stage = solve_stage(node_problem(flows, j, _penalty(flows, stages, j, variation.floors), variation))
     return stage.held_back(variation.reservation_prices[j]) if j in variation.reservation_prices else stage
@@ -152,7 +152,7 @@ def node_problem(flows: Flows, j: int, penalty: Curves, variation: Variation) ->
     )
 
 
-def solve_stage(problem: NodeProblem) -> SolvedNode:
+def solve_stage(problem: NodeProblem) -> NodeSolution:
     """Return the optimal levels and cost curves of one echelon, for a stationary, cyclic or finite horizon."""
     time = problem.protection.time
     if time.stationary:
@@ -166,7 +166,7 @@ def _is_idle(flows: Flows, j: int) -> bool:
     return demand.width == 1 and not demand.start[0] and not any(node.echelon_cost for node in flows.arrays.nodes)
 
 
-def _penalty(flows: Flows, stages: Sequence[SolvedNode], j: int, floors: Mapping[int, PeriodArray]) -> Curves:
+def _penalty(flows: Flows, stages: Sequence[NodeSolution], j: int, floors: Mapping[int, PeriodArray]) -> Curves:
     """Return node j's induced penalty Λ from its children's stages, under any rebalancing limits in `floors`."""
     children = flows.arrays.supply.children[j]
     losses = {stage: stage.shortfall_cost() for stage in dict.fromkeys(stages[k] for k in children)}

@@ -33,7 +33,7 @@ class NodeProblem:
 
 
 @dataclass(frozen=True, eq=False)
-class SolvedNode:
+class NodeSolution:
     """The solution of one echelon's problem. Each array has an entry per period, and positions are in units."""
 
     cost: Curves
@@ -58,7 +58,7 @@ class SolvedNode:
         """Return F, the node's extra cost when it can order only up to a position below its level (Equation 25)."""
         return self.cost.flat_beyond(self.level, self.least)
 
-    def held_back(self, price: PeriodArray) -> "SolvedNode":
+    def held_back(self, price: PeriodArray) -> "NodeSolution":
         """Return the stage with each level lowered to where a further unit saves at most the reservation `price`."""
         level = np.minimum(self.cost.first_with_slope(FLAT * self.cost.left - price), self.level)
         return replace(self, level=level, reorder=level - 1, least=_cost_at_levels(self.cost, level))

@@ -16,7 +16,7 @@ from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.supply import ROOT
 from stocktree.policy.decomposition.period_cost import customer_cost
 from stocktree.policy.decomposition.recursion import Decomposition
-from stocktree.policy.decomposition.stage import FLAT, SolvedNode, lot_size
+from stocktree.policy.decomposition.stage import FLAT, NodeSolution, lot_size
 from stocktree.policy.plan.adjustments import Adjustments, default_adjustments
 
 POSITION = -1
@@ -79,7 +79,7 @@ class Policy:
     """The level to which express orders raise the stock that will have arrived within their lead time, or -inf."""
 
     @classmethod
-    def of(cls, decomposition: Decomposition, stages: list[SolvedNode] | None = None) -> "Policy":
+    def of(cls, decomposition: Decomposition, stages: list[NodeSolution] | None = None) -> "Policy":
         """Return the policy with the levels and cost curves of a decomposition, or of other `stages` if given."""
         flows, stages = decomposition.flows, stages or decomposition.stages
         level = np.array([stage.level for stage in stages]).T.copy()

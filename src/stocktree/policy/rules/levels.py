@@ -19,7 +19,7 @@ from stocktree.model.supply import ROOT
 from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.decomposition.period_cost import column
 from stocktree.policy.decomposition.recursion import Decomposition, solve_stage, split_penalty
-from stocktree.policy.decomposition.stage import NodeProblem, SolvedNode
+from stocktree.policy.decomposition.stage import NodeProblem, NodeSolution
 from stocktree.policy.plan.policy import Policy
 from stocktree.policy.rules.by_requests import can_cross_dock, has_long_lots, variants_by_requests, with_needed_requests
 from stocktree.policy.rules.node import RuleSolution, solve_under_rule
@@ -101,7 +101,7 @@ def _penalty(clark_scarf: Decomposition, j: int, children: list[SolvedNode]) -> 
     # The swings of siblings' positions partly cancel. A supplier that counts requests need not allow for them at all.
     with_rules = sum(child.under_rule is not None for child in children)
     scatter = 1 / math.sqrt(with_rules) if with_rules and not has_long_lots(flows, j, children) else 0.0
-    by_stage: dict[SolvedNode, tuple[Curves, PeriodArray]] = {}
+    by_stage: dict[NodeSolution, tuple[Curves, PeriodArray]] = {}
     for k, (stage, node) in zip(numbers, children, strict=True):
         if stage not in by_stage:
             movable = _REBALANCING_PERIODS * flows.echelon[k].mean() + flows.spreads[k]
@@ -112,7 +112,7 @@ def _penalty(clark_scarf: Decomposition, j: int, children: list[SolvedNode]) -> 
     return split_penalty(flows, j, losses, limits if shared else None)
 
 
-def _loss_without_rule(stage: SolvedNode, movable: PeriodArray) -> tuple[Curves, PeriodArray]:
+def _loss_without_rule(stage: NodeSolution, movable: PeriodArray) -> tuple[Curves, PeriodArray]:
     """Return a child's shortfall cost curve, and its rebalancing limit, which is `movable` units below its level."""
     breakpoints = stage.cost.breakpoints
     level = np.clip(stage.level, breakpoints.start * breakpoints.step, breakpoints.ends())

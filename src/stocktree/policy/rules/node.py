@@ -11,7 +11,7 @@ from stocktree._core.policy import rationing_curves, rule_levels, run_backward, 
 from stocktree._support.aliases import Array, PeriodArray
 from stocktree._support.lattice.curves import Curves, through_values
 from stocktree._support.lattice.mass_functions import MassFunctions
-from stocktree.policy.decomposition.stage import NodeProblem, SolvedNode
+from stocktree.policy.decomposition.stage import NodeProblem, NodeSolution
 from stocktree.policy.rules.program import convex_parts, first_window, program_after, program_of, window_step
 from stocktree.policy.rules.rule import Rule
 from stocktree.policy.rules.values import ValueTables, WindowProgram
@@ -107,8 +107,8 @@ class RuleSolution:
         return through_values(self.step, np.full(len(table), self.positions[0] / self.step), table)
 
     @cached_property
-    def stage(self) -> SolvedNode:
-        """The solution as a `SolvedNode`, with a convex cost curve for rationing and without the `total`.
+    def stage(self) -> NodeSolution:
+        """The solution as a `NodeSolution`, with a convex cost curve for rationing and without the `total`.
 
         The part of the cost that repeats with each pack is removed, since a whole pack does not change it.
         """
@@ -116,7 +116,7 @@ class RuleSolution:
         if not self.rule.setup and self.takes_all.any():  # The program shows an infinite level as its window's top.
             level, reorder = np.where(self.takes_all & (level > -np.inf), np.inf, [level, reorder])
         cost = rationing_curves(table, *self._window)
-        return SolvedNode(cost, level, reorder, table.min(axis=1), np.full(len(table), np.inf), total=math.nan)
+        return NodeSolution(cost, level, reorder, table.min(axis=1), np.full(len(table), np.inf), total=math.nan)
 
     @cached_property
     def usual_positions(self) -> MassFunctions:

@@ -9,7 +9,7 @@ import numpy as np
 from stocktree._support.lattice.curves import Curves
 from stocktree.model.supply import ROOT
 from stocktree.policy.decomposition.recursion import Decomposition, Variation, node_problem
-from stocktree.policy.decomposition.stage import NodeProblem, SolvedNode
+from stocktree.policy.decomposition.stage import NodeProblem, NodeSolution
 from stocktree.policy.plan.policy import Policy
 from stocktree.policy.rules.node import RuleSolution
 
@@ -17,7 +17,7 @@ from stocktree.policy.rules.node import RuleSolution
 class SolvedNode(NamedTuple):
     """One node's levels and cost curves, with its dynamic program if it has an ordering rule."""
 
-    stage: SolvedNode
+    stage: NodeSolution
     under_rule: RuleSolution | None = None
     """The solution under the node's ordering rule, or None if the plain recursion solved the node."""
 
