@@ -5,8 +5,8 @@ import pytest
 
 import stocktree as st
 from tests.workflows.pairs.business import NODES, Business
+from tests.workflows.pairs.company import HISTORY, Company
 from tests.workflows.pairs.features import STORES, cases
-from tests.workflows.pairs.test_pairs import HISTORY, Company
 
 pytestmark = pytest.mark.filterwarnings("ignore::stocktree.InputWarning")
 
