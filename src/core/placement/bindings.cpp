@@ -1,5 +1,6 @@
 // The submodule stocktree._core.placement, which is documented in its stub.
 
+#include "placement/annealing.hpp"
 #include "placement/forest.hpp"
 #include "placement/relaxation.hpp"
 #include "support/python.hpp"
@@ -84,6 +85,13 @@ void bind_placement(nb::module_ module) {
                  const ReleaseGilIfLong release(1e3 * problem.size());
                  return Forest(problem, problem.ranges, service_times, order, shares).best();
              })
+        .def(
+            "annealed",
+            [](const Problem& problem, Indices service_times, double hottest, double coldest, Index moves, Index seed) {
+                require_times(problem, service_times);
+                const ReleaseGilIfLong release(100.0 * moves);
+                return anneal(problem, service_times, hottest, coldest, moves, seed);
+            })
         .def("savings", [](const Problem& problem, Indices service_times, Indices order, std::span<const double> shares,
                            Indices periods) {
             require_forest(problem, service_times, order, shares);
@@ -100,6 +108,11 @@ void bind_placement(nb::module_ module) {
     nb::class_<Relaxation>(module, "MessagePassing")
         .def(nb::init<const Problem&>(), nb::keep_alive<1, 2>())
         .def("sweep", &Relaxation::sweep, WithoutGil())
+        .def("extrapolate", &Relaxation::extrapolate, WithoutGil())
+        .def("exclude", &Relaxation::exclude)
+        .def("most_disputed", &Relaxation::most_disputed, WithoutGil())
+        .def(
+            "copy", [](const Relaxation& other) { return other; }, nb::keep_alive<0, 1>())
         .def("rounded", &Relaxation::rounded)
         .def("choices", &Relaxation::choices, WithoutGil());
 }

@@ -1,6 +1,7 @@
 #include "placement/relaxation.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 namespace stocktree::placement {
 namespace {
@@ -19,6 +20,7 @@ Relaxation::Relaxation(const Problem& problem) : problem_(problem) {
         to_tail_.emplace_back(problem.ranges[edge.tail].size());
         to_head_.emplace_back(problem.ranges[edge.head].size());
     }
+    for (const Range& range : problem.ranges) penalties_.emplace_back(range.size());
 }
 
 Index Relaxation::paths_at(Index variable) const {
@@ -26,7 +28,7 @@ Index Relaxation::paths_at(Index variable) const {
 }
 
 Costs Relaxation::share_at(Index variable) const {
-    Costs costs(problem_.ranges[variable].size());
+    Costs costs = penalties_[variable];
     for (const Index edge : problem_.edges_in[variable]) add_to(costs, to_head_[edge]);
     for (const Index edge : problem_.edges_out[variable]) add_to(costs, to_tail_[edge]);
     const double share = 1.0 / paths_at(variable);
@@ -57,10 +59,46 @@ double Relaxation::sweep() {
     return bound;
 }
 
+void Relaxation::extrapolate(double share) {
+    if (earlier_.empty()) earlier_ = to_head_;
+    for (std::size_t edge = 0; edge < earlier_.size(); ++edge) {
+        for (std::size_t i = 0; i < earlier_[edge].size(); ++i) {
+            const double now = to_head_[edge][i];
+            to_head_[edge][i] += share * (now - std::exchange(earlier_[edge][i], now));
+        }
+    }
+}
+
+void Relaxation::exclude(Index variable, Index limit, bool above, double penalty) {
+    Index value = problem_.ranges.at(variable).lowest;
+    for (double& cost : penalties_[variable]) cost += (value++ > limit) == above ? penalty : 0.0;
+    earlier_.clear();
+}
+
+std::pair<Index, Index> Relaxation::most_disputed(double tolerance) const {
+    std::pair<Index, Index> found{-1, 0};
+    double most = 0;
+    for (Index variable = 0; variable < std::ssize(penalties_); ++variable) {
+        const Costs share = share_at(variable);
+        const Index best = std::ranges::min_element(share) - share.begin();
+        for (Index i = 0; i < std::ssize(share); ++i) {
+            if ((share[i] - share[best]) * paths_at(variable) > tolerance) continue;
+            const auto apart = [&](const Costs& message) { return std::abs(message[i] - message[best]); };
+            double dispute = 0;
+            for (const Index edge : problem_.edges_in[variable]) dispute += apart(to_head_[edge]);
+            for (const Index edge : problem_.edges_out[variable]) dispute += apart(to_tail_[edge]);
+            if (dispute <= most) continue;
+            most = dispute;
+            found = {variable, problem_.ranges[variable].lowest + (i + best - 1) / 2};
+        }
+    }
+    return found;
+}
+
 std::vector<Index> Relaxation::rounded() const {
     std::vector<Index> values(problem_.ranges.size());
     for (Index variable = 0; variable < std::ssize(values); ++variable) {
-        Costs costs(problem_.ranges[variable].size());
+        Costs costs = penalties_[variable];
         for (const Index edge : problem_.edges_out[variable]) add_to(costs, to_tail_[edge]);
         for (const Index edge : problem_.edges_in[variable]) {
             problem_.add_given(edge, variable, values[problem_.edges[edge].tail], problem_.ranges, costs);

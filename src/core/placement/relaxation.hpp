@@ -15,6 +15,17 @@ public:
     // Updates all messages backwards and then forwards, and returns the lower bound.
     double sweep();
 
+    // Moves each message further by `share` of its change since the last call, which speeds up a slow, steady rise.
+    void extrapolate(double share);
+
+    // Adds a `penalty` to a variable's values above `limit`, or else to all others. The bound then holds for the
+    // placements that pay no penalty.
+    void exclude(Index variable, Index limit, bool above, double penalty);
+
+    // Returns a variable and a limit that separate two values between which the messages are undecided, to within
+    // `tolerance`. They are those over which the variable's edges disagree most. The variable is -1 if there is none.
+    [[nodiscard]] std::pair<Index, Index> most_disputed(double tolerance) const;
+
     // Returns outbound times that are chosen one after another, each as the messages suggest. They are feasible.
     [[nodiscard]] std::vector<Index> rounded() const;
 
@@ -30,6 +41,8 @@ private:
 
     const Problem& problem_;
     std::vector<Costs> to_tail_, to_head_;  // By edge.
+    std::vector<Costs> earlier_;            // `to_head_` at the last extrapolation. A sweep derives `to_tail_` from it.
+    std::vector<Costs> penalties_;          // By variable.
 };
 
 }  // namespace stocktree::placement

@@ -24,6 +24,9 @@ class ServiceTimeProblem:
         present service time, at 0, and the customer's inbound time, at 1.
         """
 
+    def annealed(self, service_times: Array, hottest: float, coldest: float, moves: int, seed: int, /) -> Array:
+        """Return the service times after simulated annealing between two temperatures, which are costs."""
+
     def savings(self, service_times: Array, order: Array, shares: Array, periods: Array, /) -> Array:
         """Return by stage how far the least cost on that forest falls if its time alone is shortened by `periods`."""
 
@@ -33,6 +36,21 @@ class MessagePassing:
     def __init__(self, problem: ServiceTimeProblem, /) -> None: ...
     def sweep(self) -> float:
         """Improve the bound, and return it."""
+
+    def extrapolate(self, share: float, /) -> None:
+        """Move each message further by a share of its change since the last call."""
+
+    def copy(self) -> MessagePassing:
+        """Return an independent copy."""
+
+    def exclude(self, variable: int, limit: int, above: bool, penalty: float, /) -> None:
+        """Penalise the values above `limit`, or else all others. Stage j has the variables 2j and 2j + 1."""
+
+    def most_disputed(self, tolerance: float, /) -> tuple[int, int]:
+        """Return the variable and the limit to branch on, among values whose costs differ by at most `tolerance`.
+
+        The variable is -1 if each has only one such value.
+        """
 
     def rounded(self) -> Array:
         """Return feasible service times that the messages suggest."""

@@ -14,8 +14,8 @@ from stocktree.placement.stage import Stage
 
 _AT_ONCE = 512
 """The number of stages with demand whose requirements are traced back together."""
-_MOST_VALUES = 10**8
-"""The most service times, summed over both ends of all stages and arcs. Each takes 8 bytes."""
+_MOST_VALUES = 4 * 10**7
+"""The most service times, as `values_in` counts them. The search takes up to about 70 bytes for each."""
 
 
 class ChainArrays:
@@ -98,7 +98,7 @@ class ChainArrays:
                 outbound[i][1] = min(outbound[i][1], inbound[j][1])
         ranges = np.stack([inbound, outbound], axis=1)
         sizes = ranges[:, :, 1] + 1
-        if (count := sizes.sum() + sizes[self.arcs[:, 0], 1].sum() + sizes[self.arcs[:, 1], 0].sum()) > _MOST_VALUES:
+        if (count := values_in(ranges, self.arcs)) > _MOST_VALUES:
             raise InputError(
                 f"the longest path takes {sizes.max() - 1:,} periods, which gives {count:,} service times to compare, "
                 f"and the limit is {_MOST_VALUES:,}. Count in longer periods, such as weeks."
@@ -118,6 +118,12 @@ class ChainArrays:
             f"stage {stage.name!r} must serve within {_longest_allowed(stage):g} periods, but needs {soonest}, since "
             f"each stage of {way} holds no stock or has a fixed service_time. Allow stock at one of them, or a longer wait."
         )
+
+
+def values_in(ranges: Array, arcs: Array) -> int:
+    """Return the number of service times, summed over both ends of all stages and arcs. It measures time and memory."""
+    sizes = ranges[:, :, 1] + 1
+    return int(sizes.sum() + sizes[arcs[:, 0], 1].sum() + sizes[arcs[:, 1], 0].sum())
 
 
 def _longest_allowed(stage: Stage) -> float:

@@ -9,8 +9,9 @@ from stocktree.errors import InputError, choice, listing
 from stocktree.notices import notify, with_notices
 from stocktree.placement.arrays import ChainArrays
 from stocktree.placement.chain import SupplyChain, arrays_of
+from stocktree.placement.incumbent import PROVED, Incumbent
 from stocktree.placement.result import Placement
-from stocktree.placement.search import PROVED, Search
+from stocktree.placement.search import lower_bound_by_search
 
 
 @with_notices
@@ -57,11 +58,13 @@ def place_safety_stock(
     if method == "tree" and not arrays.is_forest:
         raise InputError("the chain is not a tree, since two paths join some of its stages. Use the method 'milp'.")
     _report_doubts(arrays)
-    search = Search(arrays, deadline, gap, progress)
-    search.run(method)
-    is_optimal, times = search.cost - search.bound <= PROVED * search.cost, search.shortest_times().tolist()
+    best = Incumbent(arrays, deadline)
+    if method == "tree":
+        best.solve_forest()
+    bound = best.cost if method == "tree" else lower_bound_by_search(best, deadline, gap, progress)
+    is_optimal, times = best.cost - bound <= PROVED * best.cost, best.shortest_times().tolist()
     by_name = {stage.name: times[arrays.index[stage.name]] for stage in chain}
-    return Placement(chain, by_name, search.cost, search.cost if is_optimal else search.bound, is_optimal, method)
+    return Placement(chain, by_name, best.cost, best.cost if is_optimal else bound, is_optimal, method)
 
 
 def _report_doubts(arrays: ChainArrays) -> None:

@@ -9,7 +9,8 @@ from stocktree._support.aliases import Array
 from stocktree._support.deadlines import deadline_after, share_of
 from stocktree.placement.arrays import ChainArrays
 from stocktree.placement.chain import SupplyChain, arrays_of
-from stocktree.placement.search import Search
+from stocktree.placement.incumbent import Incumbent
+from stocktree.placement.search import lower_bound_by_search
 
 _STEPS = 10
 _FORESTS = 12
@@ -36,11 +37,14 @@ def costs_by_wait(
         if not wait:
             rows.append((0, *known))
             continue
-        search = Search(_with_wait(chain, wait), share_of(deadline, 1 / (len(extras) - done)), _CLOSE_ENOUGH)
-        search.offer(start)
-        search.run("tree" if search.arrays.is_forest else "milp")
-        rows.append((wait, search.cost, search.bound))
-        start = search.service_times
+        ends = share_of(deadline, 1 / (len(extras) - done))
+        best = Incumbent(arrays := _with_wait(chain, wait), ends)
+        best.offer(start)
+        if arrays.is_forest:
+            best.solve_forest()
+        bound = best.cost if arrays.is_forest else lower_bound_by_search(best, ends, _CLOSE_ENOUGH)
+        rows.append((wait, best.cost, bound))
+        start = best.service_times
     return rows
 
 
@@ -63,8 +67,7 @@ def _usual_waits(chain: SupplyChain) -> list[int]:
 
 def savings_by_stage(arrays: ChainArrays, service_times: Array, periods: Array) -> Array:
     """Return by stage the fall in the cost of safety stock if its lead time alone is shortened by its `periods`."""
-    search, rng = Search(arrays, np.inf), np.random.default_rng(0)
-    forests = (search.forest(service_times, rng) for _ in range(1 if arrays.is_forest else _FORESTS))
-    return np.asarray(
-        np.max([search.problem.savings(service_times, *each, periods) for each in forests], axis=0).clip(min=0)
-    )
+    best = Incumbent(arrays)
+    forests = (best.random_forest(service_times) for _ in range(1 if arrays.is_forest else _FORESTS))
+    savings = [best.problem.savings(service_times, *forest, periods) for forest in forests]
+    return np.asarray(np.max(savings, axis=0).clip(min=0))
