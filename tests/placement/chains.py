@@ -1,6 +1,7 @@
 """Random supply chains."""
 
 import random
+from contextlib import suppress
 
 import stocktree as st
 
@@ -58,3 +59,13 @@ def tree(seed, stages, longest):
         for j in range(stages)
     ]
     return st.SupplyChain(listed, 0.25)
+
+
+def with_rules(chain, seed):
+    """Return the chain with some stages that hold no stock, or have fixed times, reviews or uncertain lead times."""
+    rng = random.Random(seed)
+    rules = [{}, {}, {"holds_stock": False}, {"service_time": 2}, {"review_period": 2}, {"lead_time_sd": 0.6}]
+    for stage in chain:
+        with suppress(st.InputError):  # The rule may leave no feasible placement.
+            chain = chain.with_stage(stage.name, **rng.choice(rules))
+    return chain

@@ -1,4 +1,4 @@
-"""A supply chain as arrays, with the figures that determine each stage's safety stock and its possible service times."""
+"""A supply chain as arrays, with the figures that determine each stage's safety stock and its service times."""
 
 import math
 from collections.abc import Sequence
@@ -116,7 +116,8 @@ class ChainArrays:
         way = " → ".join(repr(self.stages[i].name) for i in reversed(path))
         return (
             f"stage {stage.name!r} must serve within {_longest_allowed(stage):g} periods, but needs {soonest}, since "
-            f"each stage of {way} holds no stock or has a fixed service_time. Allow stock at one of them, or a longer wait."
+            f"each stage of {way} holds no stock or has a fixed service_time. "
+            "Allow stock at one of them, or a longer wait."
         )
 
 

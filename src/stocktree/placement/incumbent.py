@@ -28,6 +28,7 @@ class Incumbent:
         self._stages, self._annealings = np.arange(arrays.size), 0
         self.service_times = arrays.ranges[:, 1, 0].copy()
         self.cost = self.cost_of(self.service_times)
+        self.offer(arrays.ranges[:, 1, 1].copy())  # Holding stock as late as possible may beat holding it everywhere.
 
     @cached_property
     def _rng(self) -> np.random.Generator:

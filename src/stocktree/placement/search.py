@@ -17,16 +17,17 @@ from stocktree.placement.incumbent import PROVED, Incumbent
 _MOST_CHOICES = 10_000
 """HiGHS gets the model if the bound leaves at most this many choices of a stage's two service times."""
 _MOMENTUM = 0.99
-_SWEEPS = 12
+_SWEEPS = 8
 """The sweeps of message passing between two checks of its progress."""
 _SLOW_AT_ROOT, _SLOW_IN_BRANCH = 0.003, 0.03
 """Message passing ends when those sweeps close less than this share of the gap."""
-_UNDECIDED = 0.02
+_UNDECIDED = 0.004
 """The share of the gap within which the messages count as undecided between two values."""
 _PENALTY = 0.1
 """The least cost of a value that a branch excludes, as a share of the best placement's."""
 _KEPT_VALUES = 2 * 10**7
 """Open branches keep their messages up to this total of `values_in`. The others start again from the root's."""
+_BRANCHES_BETWEEN_ANNEALINGS = 3
 
 
 @dataclass
@@ -123,7 +124,7 @@ class _Search:
                 branch = branches.pop(0)
                 messages = branch.messages or self._restored(branch)
                 best.descend_from(messages.rounded())
-                if done.bit_count() == 1:  # Annealing gets rarer, as a better placement gets less likely.
+                if done % _BRANCHES_BETWEEN_ANNEALINGS == 0:
                     best.anneal()
                 variable, limit = self._split_of(branch, messages)
                 sides = [(variable, limit, above) for above in (False, True)]

@@ -229,7 +229,7 @@ def _certificate(decomposition: Decomposition, curves: core.CurveTable) -> core.
 
 
 def closing_curves(decomposition: Decomposition) -> core.CurveTable | None:
-    """Return the curves of `NodeSolution.closing`, node by node, or None if the stock after the horizon is not charged."""
+    """Return each node's `NodeSolution.closing`, or None if the stock after the horizon is not charged."""
     stages = decomposition.stages if decomposition.arrays.charges_closing_stock else []
     closing = {stage: stage.closing() for stage in dict.fromkeys(stages) if stage.closing}
     return core.CurveTable([curve for stage in stages for curve in closing[stage]], 1) if closing else None
