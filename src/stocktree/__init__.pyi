@@ -13,6 +13,7 @@ from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
 from .errors import SolverError as SolverError
 from .interfaces.report.page import write_report as write_report
+from .interfaces.report.placement_plot import plot_placement as plot_placement
 from .interfaces.report.plots import plot_comparison as plot_comparison
 from .interfaces.report.plots import plot_cost_curve as plot_cost_curve
 from .interfaces.report.plots import plot_levels as plot_levels
@@ -46,6 +47,7 @@ from .placement.chain import SupplyChain as SupplyChain
 from .placement.model import placement_model as placement_model
 from .placement.place import place_safety_stock as place_safety_stock
 from .placement.result import Placement as Placement
+from .placement.simulation import simulate_placement as simulate_placement
 from .placement.stage import Stage as Stage
 from .policy.plan.curve import Curve as Curve
 from .policy.plan.plan import Plan as Plan

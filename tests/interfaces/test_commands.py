@@ -26,6 +26,9 @@ def strict(text):
 def test_every_example_is_listed_written_out_and_solved(command, name):
     assert name in command("example").out
     Path("example.toml").write_text(command("example", name).out, encoding="utf-8")
+    if name == "power_tools":
+        assert "no placement costs less" in command("place", "example.toml").out
+        return
     solved = command("solve", "example.toml", "--effort", 0)
     assert (solved.code, solved.err) == (0, "")
     of_its_kind = ("Lane from", "Level") if name == "one_vendor" else ("Echelon level", "Local level", "Gap")

@@ -33,25 +33,35 @@ def instance_of(graph: "nx.DiGraph[Any]", settings: Collection[str]) -> dict[str
 
     One notice lists the attributes that are neither read nor known to be descriptive.
     """
-    if not isinstance(graph, nx.DiGraph):
-        raise InputError("the graph is not directed. Give a networkx.DiGraph, with edges from supplier to customer.")
+    require_directed(graph)
     check.node_count(len(graph))
     unread: dict[str, None] = {}
-    instance = _fields_among(graph.graph, settings, unread) | {"nodes": [_node(graph, name, unread) for name in graph]}
+    instance = fields_among(graph.graph, settings, unread) | {"nodes": [_node(graph, name, unread) for name in graph]}
+    report_unread(unread)
+    return instance
+
+
+def require_directed(graph: object) -> None:
+    """Raise InputError unless the graph is a directed graph of networkx."""
+    if not isinstance(graph, nx.DiGraph):
+        raise InputError("the graph is not directed. Give a networkx.DiGraph, with edges from supplier to customer.")
+
+
+def report_unread(unread: Collection[str]) -> None:
+    """Issue one notice that lists the attributes of a graph that were not read, if there are any."""
     if unread:
         notify("attribute-unused", f"the graph's attributes {listing(unread)} are not read. Rename any that matters.")
-    return instance
 
 
 def _node(graph: "nx.DiGraph[Any]", name: Any, unread: dict[str, None]) -> dict[str, Any]:
     """Return a node's fields, from its attributes and the edges that lead to it. Other attributes join `unread`."""
     with located(f"node {name!r}"):
-        fields = _fields_among(graph.nodes[name], NODE_FIELDS, unread) | {"name": str(name)}
+        fields = fields_among(graph.nodes[name], NODE_FIELDS, unread) | {"name": str(name)}
     suppliers = [str(supplier) for supplier in graph.predecessors(name)]
     parts = {}
     for source, _, attributes in graph.in_edges(name, data=True):
         with located(f"the edge from {source!r} to {name!r}"):
-            edge = _fields_among(attributes, ("quantity", *NODE_FIELDS), unread)
+            edge = fields_among(attributes, ("quantity", *NODE_FIELDS), unread)
             if "quantity" in edge:
                 parts[str(source)] = edge.pop("quantity")
             _add_edge_fields(fields, edge, is_component=str(source) in parts)
@@ -81,7 +91,7 @@ def _add_edge_fields(fields: dict[str, Any], edge: dict[str, Any], *, is_compone
             raise InputError(f"{field} is {value!r}, but the node already has {stated!r}. Keep one of them.")
 
 
-def _fields_among(attributes: Mapping[Any, Any], fields: Collection[str], unread: dict[str, None]) -> dict[str, Any]:
+def fields_among(attributes: Mapping[Any, Any], fields: Collection[str], unread: dict[str, None]) -> dict[str, Any]:
     """Return the attributes that are `fields` and have a value, and add the names of doubtful others to `unread`.
 
     Raise InputError for an attribute that looks like a misspelt field, or like a cost, a time or a demand.

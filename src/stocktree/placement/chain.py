@@ -2,13 +2,24 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from stocktree._support import checks as check
+from stocktree._support.aliases import PathLike
 from stocktree._support.text import counted
 from stocktree.errors import InputError, located, suggestion
+from stocktree.io.networks.specification import is_document, read_document
+from stocktree.io.tables.options import ReadOptions
+from stocktree.model.network import Network
 from stocktree.placement.arrays import ChainArrays
+from stocktree.placement.graphs import chain_in_graph, graph_of_chain
+from stocktree.placement.networks import chain_in_network
 from stocktree.placement.stage import STAGE_FIELDS, Stage
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+    from stocktree.io.tables.sources import Source
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -60,6 +71,11 @@ class SupplyChain:
         Raises:
             InputError: If the mapping is not a valid chain.
         """
+        if isinstance(instance, Mapping) and "stages" not in instance and instance.keys() & {"nodes", "items"}:
+            raise InputError(
+                "this is a network of nodes, not a supply chain of stages. Run `stocktree solve` on it, or read it "
+                "with stocktree.load and convert it with SupplyChain.from_network."
+            )
         given = check.known_fields(instance, ("stages", "holding_rate", "name"))
         stages = []
         for number, entry in enumerate(check.entries("stages", given.get("stages")), 1):
@@ -70,6 +86,100 @@ class SupplyChain:
             stated: dict[str, Any] = {field: value for field, value in fields.items() if value is not None}
             stages.append(Stage(**{"name": None, "lead_time": None} | stated))
         return cls(stages, check.amount("holding_rate", given.get("holding_rate")), given.get("name") or "")
+
+    @classmethod
+    def load(cls, path: PathLike, *, encoding: str | None = None) -> "SupplyChain":
+        """Read a chain from a TOML or JSON file.
+
+        Args:
+            path: The file, which holds the mapping that `from_dict` takes.
+            encoding: The code page of a file that is not Unicode, such as "cp1250".
+
+        Returns:
+            The chain.
+
+        Raises:
+            InputError: If the file cannot be read or is not a valid chain.
+
+        Example:
+            >>> st.SupplyChain.load(st.example_path("power_tools"))
+            <SupplyChain: 14 stages, 17 arcs>
+        """
+        if not is_document(path):
+            raise InputError("SupplyChain.load needs the path of a .toml or .json file. For tables, use from_tables.")
+        instance = read_document(path, ReadOptions(encoding=encoding).encoding)
+        with located(str(path)):
+            return cls.from_dict(instance)
+
+    @classmethod
+    def from_tables(
+        cls, stages: "Source", arcs: "Source", holding_rate: float, *, options: ReadOptions | None = None
+    ) -> "SupplyChain":
+        """Read a chain from two tables, each of which is a file, a DataFrame or a `DatabaseTable`.
+
+        A lead time with a fraction is rounded up. An `InputWarning` reports that, and any column that is not read.
+
+        Args:
+            stages: A row for each stage. The columns are the arguments of `Stage`, other than `suppliers`.
+            arcs: A row for each supplier of each stage, with the columns `from`, `to` and perhaps `units`, which is 1
+                by default. It may be the same workbook as `stages`.
+            holding_rate: The cost of holding stock as a share of its value.
+            options: The answers to what is ambiguous in the tables, such as the meaning of a header.
+
+        Returns:
+            The chain.
+
+        Raises:
+            InputError: If a table is unreadable, wrong or ambiguous. The message names the cell.
+        """
+        from stocktree.placement.tables import stages_in_tables  # Only this reader waits for pandas.
+
+        listed = stages_in_tables(stages, arcs, options or ReadOptions())
+        return cls.from_dict({"stages": listed, "holding_rate": holding_rate})
+
+    @classmethod
+    def from_networkx(cls, graph: "nx.DiGraph[Any]", holding_rate: float | None = None) -> "SupplyChain":
+        """Build a chain from a directed graph whose edges lead from supplier to customer.
+
+        Args:
+            graph: Its nodes' attributes are the arguments of `Stage`. An edge may have `units`, which is 1 by default.
+            holding_rate: The cost of holding stock as a share of its value. By default it is the graph's attribute.
+
+        Returns:
+            The chain.
+
+        Raises:
+            InputError: If the graph is not a valid chain, or an attribute looks like a misspelt field.
+        """
+        return cls.from_dict(chain_in_graph(graph) | ({} if holding_rate is None else {"holding_rate": holding_rate}))
+
+    @classmethod
+    def from_network(
+        cls, network: Network, holding_rate: float = 1.0, *, service_level: float | None = None
+    ) -> "SupplyChain":
+        """Convert a tree `Network`, so that `simulate_placement` can compare a placement with the network's plan.
+
+        A node with customers gets a lead time of one period more, since its stock must last through the period in
+        which a delivery arrives. An `InputWarning` says what the chain leaves out.
+
+        Args:
+            network: The network.
+            holding_rate: Each stage's value is its node's holding cost divided by this rate. Whatever the rate, a
+                placement's cost is for one period.
+            service_level: The service level of all customers. By default each node's own is used, and a shortage cost
+                p with a holding cost h gives the newsvendor's p / (p + h).
+
+        Returns:
+            The chain, with a stage for each node.
+
+        Raises:
+            InputError: If a service level is below 0.5, or is 1.
+        """
+        return cls.from_dict(chain_in_network(network, holding_rate, service_level))
+
+    def to_networkx(self) -> "nx.DiGraph[str]":
+        """Return the chain as the graph that `from_networkx` takes."""
+        return graph_of_chain(self.to_dict())
 
     def to_dict(self) -> dict[str, Any]:
         """Return the chain in the form that `from_dict` takes, which can be written as JSON."""

@@ -45,6 +45,11 @@ def collecting_notices() -> Iterator[None]:
             _tell_notices()
 
 
+def pending_notices() -> tuple[Notice, ...]:
+    """Return the notices that the command has issued so far, grouped. They are still printed with its result."""
+    return grouped(_pending.get())
+
+
 def _tell_notices() -> list[Notice]:
     """Print the pending notices, grouped and with the most serious first. Return them as they were issued."""
     notices = list(dict.fromkeys(_pending.get()))

@@ -1,15 +1,5 @@
 """The HTML report of one plan, with its levels, service and costs."""
 
-import io
-import re
-import warnings
-from collections.abc import Callable
-
-import matplotlib
-from markupsafe import Markup
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-
 from stocktree._support.aliases import PathLike, Progress
 from stocktree._support.text import estimate, money, percent, quantity
 from stocktree.engine.simulation.history_check import HistoryCheck
@@ -17,12 +7,10 @@ from stocktree.engine.simulation.result import Simulation
 from stocktree.engine.simulation.simulate import simulate
 from stocktree.interfaces.report import plots
 from stocktree.interfaces.report.rendering import write_page
+from stocktree.interfaces.report.svg import inline_svg
 from stocktree.policy.plan import summary
 from stocktree.policy.plan.plan import Plan, solution_of
 from stocktree.policy.plan.solution import Solution
-
-_WIDTH = 5.2
-"""The width of a figure in inches, which is narrow enough for its text to be readable on a phone."""
 
 
 def write_plan_page(
@@ -34,11 +22,11 @@ def write_plan_page(
     costs = {kind.replace("_", " ").capitalize(): cost for kind, cost in found.breakdown.items() if cost}
     regret = {name: lost for name, lost in sorted(found.regret.items(), key=lambda pair: -pair[1])[:10] if lost}
     figures = {
-        "network": _svg(
+        "network": inline_svg(
             "network", lambda ax: plots.plot_network(plan, ax), 0.26 * len(plots.drawn_nodes(arrays)) + 0.5
         ),
-        "levels": _svg("levels", lambda ax: plots.plot_levels(plan, ax), 3.8) if arrays.periods > 1 else "",
-        "curve": _svg("curve", lambda ax: plots.plot_cost_curve(plan, arrays.names[0], ax), 2.8),
+        "levels": inline_svg("levels", lambda ax: plots.plot_levels(plan, ax), 3.8) if arrays.periods > 1 else "",
+        "curve": inline_svg("curve", lambda ax: plots.plot_cost_curve(plan, arrays.names[0], ax), 2.8),
         "costs": _bars("costs", costs),
         "regret": "" if plan.optimal else _bars("regret", regret),
     }
@@ -95,22 +83,4 @@ def _service_rows(solution: Solution, found: Simulation) -> list[list[str]]:
 def _bars(name: str, values: dict[str, float]) -> str:
     """Return an SVG bar chart of amounts of money by label, or "" if there are none. `name` is unique on the page."""
     texts = list(map(money, values.values()))
-    return _svg(name, lambda ax: plots.plot_bars(values, texts, ax), 0.32 * len(values) + 0.6) if values else ""
-
-
-def _svg(name: str, draw: Callable[[Axes], object], height: float) -> Markup:
-    """Return what `draw` puts on new axes as inline SVG, `height` inches high.
-
-    `name` keeps its ids unique on the page.
-    """
-    style = {"svg.fonttype": "none", "svg.hashsalt": name, "font.size": 11, "text.usetex": False}
-    with matplotlib.rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.filterwarnings("ignore", "Glyph")  # The browser draws the text, with its own fonts.
-        figure = Figure(figsize=(_WIDTH, height), layout="constrained")
-        draw(figure.subplots())
-        text = io.StringIO()
-        no_metadata = dict.fromkeys(["Date", "Creator", "Format", "Type"])
-        figure.savefig(text, format="svg", transparent=True, metadata=no_metadata)
-    drawing = text.getvalue()[text.getvalue().index("<svg") :]
-    # Group ids would repeat from figure to figure, and HTML needs no namespaces.
-    return Markup(re.sub(r'(?<=<g) id="[^"]*"| xmlns(:xlink)?="http[^"]*"', "", drawing))
+    return inline_svg(name, lambda ax: plots.plot_bars(values, texts, ax), 0.32 * len(values) + 0.6) if values else ""

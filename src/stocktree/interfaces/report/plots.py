@@ -15,6 +15,8 @@ from stocktree.policy.plan.curve import Curve
 from stocktree.policy.plan.plan import Plan, solution_of
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from stocktree.solvers.comparison import Comparison
 
 BLUE, ORANGE, GREY = "#2166ac", "#d6731d", "#8a939c"
@@ -54,7 +56,7 @@ def plot_network(plan: Plan, ax: Axes | None = None, *, period: When = 1) -> Axe
             ax.plot([x - indent, x - indent, x], [above, y, y], color=GREY, linewidth=0.8, zorder=1)
         hidden = sum(below[k] for k in arrays.supply.children[j] if k not in row)
         ax.plot(x, y, "s" if arrays.supply.children[j] else "o", color=colour, markersize=6)
-        label = _label(arrays.names[j], 17) + (f"  +{hidden:,.0f}" if hidden else "")
+        label = short_label(arrays.names[j], 17) + (f"  +{hidden:,.0f}" if hidden else "")
         ax.text(x + 0.025, y, label, va="center", parse_math=False)
         length = 0.28 * max(level, 0) / longest if np.isfinite(level) else 0.0
         ax.barh(y, length, left=0.56, height=0.6, color=colour)
@@ -104,7 +106,7 @@ def plot_levels(plan: Plan, ax: Axes | None = None, *, nodes: Sequence[str] | No
     levels = np.where(np.isfinite(levels), levels, np.nan)
     edges = np.arange(arrays.periods + 1) + 0.5
     lines = [ax.stairs(column, edges, baseline=None, linewidth=1.6) for column in levels.T]
-    labels = [_label(name, 14) for name in names]
+    labels = [short_label(name, 14) for name in names]
     legend = ax.legend(lines, labels, frameon=False, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.2))
     for text in legend.get_texts():
         text.set_parse_math(False)
@@ -137,7 +139,7 @@ def plot_cost_curve(plan: Plan, node: str, ax: Axes | None = None, *, period: Wh
     """
     solution_of(plan)
     curve, level = plan.cost_curve(node, period), plan.order_up_to(node, period)
-    ax = _plot_curve(curve, ax, f"Cost curve of {_label(node, 30)}", "Echelon position after ordering")
+    ax = _plot_curve(curve, ax, f"Cost curve of {short_label(node, 30)}", "Echelon position after ordering")
     if np.isfinite(level):
         ax.plot(level, curve(level), "o", color=ORANGE)
         ax.annotate(f"level {quantity(level)}", (level, curve(level)), (0, 10), textcoords="offset points", ha="center")
@@ -164,7 +166,9 @@ def plot_penalty_curve(plan: Plan, node: str, ax: Axes | None = None, *, period:
         >>> st.plot_penalty_curve(plan, "B").figure.savefig("plot.png")
     """
     solution_of(plan)
-    return _plot_curve(plan.penalty_curve(node, period), ax, f"Induced penalty at {_label(node, 30)}", "Echelon stock")
+    return _plot_curve(
+        plan.penalty_curve(node, period), ax, f"Induced penalty at {short_label(node, 30)}", "Echelon stock"
+    )
 
 
 def plot_comparison(comparison: "Comparison", ax: Axes | None = None) -> Axes:
@@ -196,10 +200,22 @@ def plot_bars(values: dict[str, float], texts: list[str], ax: Axes | None) -> Ax
     """Draw a horizontal bar for each labelled value, with the matching text at its end, and return the axes."""
     ax = _axes(ax)
     ax.bar_label(ax.barh(range(len(values)), list(values.values()), height=0.6, color=BLUE), texts, padding=4)
-    ax.set_yticks(range(len(values)), [_label(name, 18) for name in values], parse_math=False)
+    ax.set_yticks(range(len(values)), [short_label(name, 18) for name in values], parse_math=False)
     _mark_numbers(ax.xaxis)
     ax.margins(x=0.3)
     ax.invert_yaxis()
+    return _tidy(ax)
+
+
+def plot_wait_costs(waits: "pd.DataFrame", ax: Axes) -> Axes:
+    """Draw the cost of safety stock against the extra wait, from `Placement.wait_costs`, and return the axes."""
+    ax.plot(waits["extra_wait"], waits["cost"], "o-", color=BLUE, markersize=4, clip_on=False, label="Best found")
+    if (waits["lower_bound"] < 0.995 * waits["cost"]).any():
+        ax.plot(waits["extra_wait"], waits["lower_bound"], "--", color=GREY, label="Lower bound")
+        ax.legend(frameon=False)
+    ax.set(xlabel="Extra wait, in periods", ylabel="Cost of safety stock", xlim=(0, None), ylim=(0, None))
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    _mark_numbers(ax.yaxis)
     return _tidy(ax)
 
 
@@ -235,7 +251,7 @@ def _tidy(ax: Axes) -> Axes:
     return ax
 
 
-def _label(name: str, most: int) -> str:
+def short_label(name: str, most: int) -> str:
     """Return a name as one printable line of at most `most` characters, shortened in the middle if necessary."""
     text = printable(name).replace("\n", " ")
     return text if len(text) <= most else f"{text[: most - 6]}…{text[-5:]}"

@@ -159,23 +159,39 @@ def open_problem(source: object, encoding: str | None) -> NetworkSpec | Catalogu
     """Return the network specification or catalogue in an object or a TOML or JSON file, or else None."""
     if isinstance(source, Network | Catalogue):
         return NetworkSpec.of(source) if isinstance(source, Network) else source
-    is_instance = isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in (".toml", ".json")
-    return _read_instance(str(source), encoding) if is_instance else None
+    return _read_instance(str(source), encoding) if is_document(source) else None
 
 
-def _read_instance(path: PathLike, encoding: str | None) -> NetworkSpec | Catalogue:
-    """Read a TOML or JSON file, and return a catalogue if it lists items, or else a network specification."""
+def is_document(source: object) -> bool:
+    """Return whether the source is the path of a TOML or JSON file, judging by its ending."""
+    return isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in (".toml", ".json")
+
+
+def read_document(path: PathLike, encoding: str | None) -> Any:
+    """Return the content of a TOML or JSON file, or raise an InputError that names the file."""
     text = re.sub("\r\n?", "\n", decode(read_bytes(path), str(path), encoding))
     is_json = str(path).lower().endswith(".json")
     with located(str(path)):
         try:
-            instance = json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
+            return json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
         except InputError:
             raise
         except (ValueError, RecursionError) as error:
             raise InputError(f"this is not valid {'JSON' if is_json else 'TOML'}: {error}. Correct it there.") from None
-        if isinstance(instance, dict) and "items" in instance and "nodes" not in instance:
-            return Catalogue.from_dict(instance)
+
+
+def _read_instance(path: PathLike, encoding: str | None) -> NetworkSpec | Catalogue:
+    """Read a TOML or JSON file, and return a catalogue if it lists items, or else a network specification."""
+    instance = read_document(path, encoding)
+    with located(str(path)):
+        if isinstance(instance, dict) and "nodes" not in instance:
+            if "items" in instance:
+                return Catalogue.from_dict(instance)
+            if "stages" in instance:
+                raise InputError(
+                    "this is a supply chain of stages, not a network of nodes. Run `stocktree place` on it, or read it "
+                    "with SupplyChain.load."
+                )
         nodes, settings = parts_of(instance)
         return NetworkSpec(str(path), tuple(map(Node.from_dict, check.node_entries(nodes))), settings)
 

@@ -389,6 +389,36 @@ ITEMS = TableSchema(
     repeatable=("variant",),
     setting="items",
 )
+STAGES = TableSchema(
+    "stages",
+    sheets=("stages", "stage"),
+    headers={
+        "name": "stage_name stage stage_id node item part sku material id code location site store plant",
+        "lead_time": "stage_time processing_time process_time stage_lead_time",
+        "lead_time_sd": "std_dev_stage_time st_dev_stage_time stage_time_sd lead_time_std_dev std_dev_lead_time",
+        "lead_time_unit": _LEAD_TIME_UNIT,
+        "cost_added": "stage_cost added_cost value_added added_value cost",
+        "currency": _CURRENCY,
+        "demand_mean": "demand",
+        "demand_sd": "st_dev_demand std_dev_demand demand_std_dev demand_st_dev demand_standard_deviation",
+        "service_level": "cycle_service_level target_service_level",
+        "max_service_time": "maximum_service_time max_wait",
+        "service_time": "fixed_service_time",
+        "holds_stock": "hold_stock can_hold_stock may_hold_stock stock_allowed",
+        "review_period": "",
+    },
+    required=("name", "lead_time", "cost_added"),
+)
+ARCS = TableSchema(
+    "arcs",
+    sheets=("arcs", "links", "edges", "bom", "billofmaterials"),
+    headers={
+        "source": "source_stage from from_stage supplier component input upstream predecessor origin",
+        "to": "destination_stage destination to_stage target customer assembly parent output downstream successor",
+        "units_needed": "units quantity qty quantity_per qty_per units_per usage",
+    },
+    required=("source", "to"),
+)
 
 _DESCRIPTIONS = {
     "name": "the location",
