@@ -16,7 +16,7 @@ Part,8,10,,,,,
 Kit,2,1.5,,,,,no
 Product,1,90,50,20,0.95,3,yes
 """
-ARCS = "from,to,units\nPart,Kit,2\nKit,Product,\nPart,Product,0.5\n"
+ARCS = "from,to,units\nPart,Kit,2\nKit,Product,1\nPart,Product,0.5\n"
 CUSTOMERS = {"demand_mean": 50, "demand_sd": 20, "service_level": 0.95, "max_service_time": 3}
 CHAIN = st.SupplyChain(
     [
@@ -79,6 +79,16 @@ def test_an_unread_column_is_a_question_until_it_is_named_or_ignored():
     assert caught[0].message.notice.severity == "question"
     assert read(arcs=arcs, columns={"units": "Menge"}) == CHAIN
     assert read(arcs=arcs, columns={"ignore": "Menge"})["Kit"].suppliers == {"Part": 1}
+
+
+def test_an_empty_cost_or_quantity_gets_its_default_and_a_notice():
+    with quietly() as notices:
+        chain = read(STAGES.replace("1.5", "n/a"), ARCS.replace("Product,1", "Product,"))
+    assert chain == CHAIN.with_stage("Kit", cost_added=0)
+    assert [(each.code, each.row, each.column) for each in notices] == [
+        ("empty-cell-defaulted", 3, "cost_added"),
+        ("empty-cell-defaulted", 3, "units"),
+    ]
 
 
 def test_a_unit_of_demand_alone_is_pointed_out():

@@ -4,6 +4,7 @@ import math
 import re
 from typing import Any
 
+from stocktree._support.text import counted
 from stocktree.errors import InputError, listing, suggestion
 from stocktree.io.networks.conversion import Figure
 from stocktree.io.networks.figures import row_figures
@@ -56,6 +57,7 @@ def _stages_by_name(table: InputTable) -> dict[str, dict[str, Any]]:
     codes, labels = table.labelled(table.fields["name"], "stage's name")
     rows, currencies = row_figures(table, _FIGURES), foreign_currencies(table, ["cost_added"])[1]
     _check_units(table, rows)
+    _report_empty_cells(table, rows, "cost_added", 0)
     stages: dict[str, dict[str, Any]] = {}
     rounded = []
     for row, (name, flag) in enumerate(zip(labels[codes], table.text_list("holds_stock"), strict=True)):
@@ -99,6 +101,14 @@ def _check_units(table: InputTable, rows: list[dict[str, Figure]]) -> None:
             table.notify("period-inferred", f"{figure.title!r} counts in {unit}s, so all lead times are taken to.")
 
 
+def _report_empty_cells(table: InputTable, rows: list[dict[str, Figure]], field: str, default: int) -> None:
+    """Issue a notice if the field has a column, but some rows have no figure in it and so get the default."""
+    if field in table.fields and (empty := [row for row, figures in enumerate(rows) if field not in figures]):
+        others = f", as in {counted(len(empty) - 1, 'other row')}" if len(empty) > 1 else ""
+        message = f"there is no figure, so {default} is used{others}. Fill in any that differs."
+        table.notify("empty-cell-defaulted", message, row=empty[0], c=table.fields[field])
+
+
 def _checked(table: InputTable, row: int, fields: dict[str, Any]) -> dict[str, Any]:
     """Return a row's fields once they make a valid stage. An error names the cell of the first field it mentions."""
     try:
@@ -119,7 +129,9 @@ def _add_suppliers(table: InputTable, stages: dict[str, dict[str, Any]]) -> None
         fault = f"{text!r} is not a stage. {suggestion(text, stages)}" if text else "the stage is empty. Fill it in."
         raise InputError(f"{table.cell(row, table.fields[field])}: {fault}")
 
-    for row, figures in enumerate(row_figures(table, ["units_needed"])):
+    rows = row_figures(table, ["units_needed"])
+    _report_empty_cells(table, rows, "units_needed", 1)
+    for row, figures in enumerate(rows):
         supplier, customer, units = stage_at(row, "source"), stage_at(row, "to"), figures.get("units_needed")
         suppliers = stages[customer].setdefault("suppliers", {})
         if supplier in suppliers:

@@ -62,11 +62,10 @@ def draw_placement(placed: Placement, layers: Layers, ax: Axes) -> Axes:
     is_large, fading = len(rows) > _WITH_NAMES, min(1.0, (40 / max(len(layers.arcs), 1)) ** 0.5)
     ax.add_collection(LineCollection(layers.arcs, colors=GREY, lw=0.8, alpha=fading, zorder=1, rasterized=is_large))
     area = float(np.clip(7000 / len(rows), 18, 45))
-    ax.scatter(
-        *points[~holds].T, area * 0.6, "white", edgecolors=BLUE, linewidths=min(area / 20, 1), rasterized=is_large
-    )
+    x, y = points.T
+    ax.scatter(x[~holds], y[~holds], area * 0.6, "white", edgecolors=BLUE, linewidths=area / 45, rasterized=is_large)
     sizes = area + (120 if len(rows) > _WITH_TIMES else 260) * cost[holds] / (cost[0] or 1)
-    ax.scatter(*points[holds].T, sizes, ORANGE, marker="v", edgecolors="white", linewidths=0.3, rasterized=is_large)
+    ax.scatter(x[holds], y[holds], sizes, ORANGE, marker="v", edgecolors="white", linewidths=0.3, rasterized=is_large)
     ax.set(xlim=(-0.5, layers.columns - 0.5), ylim=(1 + max(0.2 / layers.rows, 0.03), -0.02))
     ax.set_axis_off()
     keys = [
@@ -83,7 +82,7 @@ def _label_stages(ax: Axes, rows: list[dict[str, Any]], layers: Layers) -> None:
     is_small = len(layers.points) <= _WITH_TIMES
     size, box = 9 if is_small else 8, {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.6}
     # The layout will widen the axes to about the whole of their cell, so distances are estimated in points.
-    scale = ax.bbox.size * 1.15 * 72 / ax.figure.dpi / [layers.columns, 1]
+    scale = np.array(ax.bbox.size) * 1.15 * 72 / ax.figure.dpi / [layers.columns, 1]
     most = max(int(scale[0] / (0.6 * size)), 12)
     taken = np.empty((0, 4))
     for row in rows:
