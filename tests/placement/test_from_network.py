@@ -74,3 +74,12 @@ def test_what_cannot_be_converted_or_compared_is_refused():
     assert st.SupplyChain.from_network(network, service_level=0.8)["Shop"].service_level == 0.8
     with pytest.raises(st.InputError, match="differ at 'Magnets'"):
         simulated(network, st.SupplyChain([st.Stage("Magnets", 1, 1)], 1))
+
+
+def test_a_quick_component_is_ordered_late_enough_to_hold_no_stock():
+    parts = [st.Node("Slow", lead_time=9, holding_cost=0.1), st.Node("Quick", lead_time=1, holding_cost=1)]
+    network = st.Network([*parts, st.Node("Product", components={"Slow": 1, "Quick": 1}, lead_time=1, **STORE)])
+    chain = st.SupplyChain.from_network(network).with_stage("Slow", service_time=4).with_stage("Quick", service_time=1)
+    placed, found = simulated(network, chain)
+    assert found.levels.mean_stock["Slow"] > placed.rows[0]["safety_stock"] / 2
+    assert found.levels.mean_stock["Quick"] == 0

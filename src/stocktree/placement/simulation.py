@@ -65,7 +65,7 @@ def _local_levels(placed: Placement) -> dict[str, float]:
     levels = {name: row["base_stock"] for name, row in rows.items()}
     for stage in placed.chain:
         for name, units in stage.suppliers.items():
-            # The engine orders all components at once, so one that is quicker than the others would wait as stock.
+            # A component that is quicker than the others is ordered later, so that it does not wait as stock.
             early = rows[stage.name]["inbound_time"] - rows[name]["service_time"]
             # The period that `from_network` adds at a node with customers is not needed for the nodes that it supplies.
             levels[name] -= (early + placed.chain[name].has_demand) * units * mean[stage.name]
