@@ -27,8 +27,7 @@ class ChainArrays:
         self.size = len(self.stages)
         self.suppliers = [[self.index[name] for name in stage.suppliers] for stage in self.stages]
         self.arcs = np.array([(i, j) for j in range(self.size) for i in self.suppliers[j]], np.int64).reshape(-1, 2)
-        graph = nx.Graph(self.arcs.tolist())
-        self.is_forest = not len(self.arcs) or nx.is_forest(graph)
+        self.is_forest = _is_forest(self.arcs.tolist())
         """Whether no two paths join any two stages, whatever the arcs' directions."""
 
         self.unit_value = np.zeros(self.size)
@@ -125,6 +124,16 @@ def values_in(ranges: Array, arcs: Array) -> int:
     """Return the number of service times, summed over both ends of all stages and arcs. It measures time and memory."""
     sizes = ranges[:, :, 1] + 1
     return int(sizes.sum() + sizes[arcs[:, 0], 1].sum() + sizes[arcs[:, 1], 0].sum())
+
+
+def _is_forest(arcs: list[list[int]]) -> bool:
+    """Return whether no arc joins two stages that the arcs before it have joined already."""
+    joined = nx.utils.UnionFind()
+    for supplier, customer in arcs:
+        if joined[supplier] == joined[customer]:
+            return False
+        joined.union(supplier, customer)
+    return True
 
 
 def _longest_allowed(stage: Stage) -> float:
