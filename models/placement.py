@@ -9,9 +9,8 @@ chain = st.SupplyChain.load(st.example_path("power_tools"))
 
 def solve(model):
     pyo.assert_optimal_termination(pyo.SolverFactory("highs").solve(model, options={"mip_rel_gap": 0}))
-    return round(pyo.value(model.objective)), [
-        name for name in model.stages if pyo.value(model.holds_stock[name]) > 0.5
-    ]
+    points = [stage.name for stage in chain if pyo.value(model.holds_stock[stage.name]) > 0.5]
+    return round(pyo.value(model.objective)), points
 
 
 model = st.placement_model(chain)

@@ -2,7 +2,7 @@
 
 import runpy
 from functools import cache
-from itertools import product
+from itertools import combinations, product
 
 import pytest
 
@@ -56,3 +56,22 @@ def test_a_promise_changes_the_load_within_the_lanes_terms():
     }
     assert plain["Coffee"] < promised["Coffee"] == 20
     assert promised["Tea"] % 6 == 0
+
+
+def test_a_limit_on_stocking_points_gives_the_best_of_all_sets_that_small():
+    ran = runpy.run_path(ROOT / "models" / "placement.py")
+    chain = ran["chain"]
+
+    def cost_with_stock_at(points):
+        try:
+            limited = st.SupplyChain([x.replace(holds_stock=x.name in points) for x in chain], chain.holding_rate)
+        except st.InputError:
+            return float("inf")
+        return st.place_safety_stock(limited).cost
+
+    # The retail stages must serve at once, so they always hold stock.
+    retail = {"Retail drills", "Retail saws"}
+    others = [stage.name for stage in chain if stage.name not in retail]
+    assert ran["plain_cost"] == round(st.place_safety_stock(chain).cost)
+    assert ran["cost"] == round(min(cost_with_stock_at(retail | set(some)) for some in combinations(others, 3)))
+    assert len(ran["points"]) == 5 < len(ran["plain_points"])

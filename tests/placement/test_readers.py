@@ -114,7 +114,7 @@ def test_a_unit_of_demand_alone_is_pointed_out():
         ("Part,Kit,2", "Part,,2", "arcs.csv, cell B2.*empty"),
         ("Part,Kit,2", "Part,Kit,0", "arcs.csv, cell C2.*above 0"),
         ("Kit,Product,", "Part,Kit,", "arcs.csv, row 3.*listed twice"),
-        ("Part,Product", "Product,Part", "'Part' → 'Kit' → 'Product' → 'Part'"),
+        ("Part,Product", "Product,Part", "'Kit' → 'Product' → 'Part' → 'Kit'"),
     ],
 )
 def test_a_fault_in_a_table_is_named(old, new, message):
@@ -156,3 +156,13 @@ def test_what_a_graph_cannot_say_is_refused_or_reported():
     graph.edges["Part", "Kit"]["lead_time"] = 3
     with pytest.raises(st.InputError, match="edge from 'Part' to 'Kit'.*lead_time"):
         st.SupplyChain.from_networkx(graph)
+
+
+def test_a_unit_in_only_some_cells_is_an_error_and_a_plain_cost_header_gets_a_notice():
+    stages = pd.DataFrame({"name": ["Resin", "Crate"], "lead_time": ["3 weeks", "2"], "Cost": [4, 18]})
+    arcs = pd.DataFrame({"Child": ["Resin"], "Parent": ["Crate"]})
+    with pytest.raises(st.InputError, match=r"counts in weeks, but .* has no unit"):
+        st.SupplyChain.from_tables(stages, arcs, 0.25)
+    with pytest.warns(st.InputWarning, match="'Cost' is read as the cost that each stage adds"):
+        chain = st.SupplyChain.from_tables(stages.assign(lead_time=[21, 2]), arcs, 0.25)
+    assert chain["Crate"].suppliers == {"Resin": 1}

@@ -22,14 +22,13 @@ std::vector<Range> ranges_from(View<const Index> ends, Index stages) {
 }
 
 Problem problem_from(View<const double> figures, View<const Index> pairs, View<const Index> ends) {
-    require(figures.shape[1] == 8 && pairs.shape[1] == 2, "a stage has 8 figures, and an arc has 2");
+    require(figures.shape[1] == 7 && pairs.shape[1] == 2, "a stage has 7 figures, and an arc has 2");
     std::vector<Stage> stages;
     for (Index j = 0; j < figures.shape[0]; ++j) {
         const auto row = figures.row(j);
         require(std::ranges::all_of(row, [](double x) { return 0 <= x && x < infinity; }), "a figure is out of range");
-        require(row[1] == 0 || row[5] > 0, "only an uncertain lead time has a margin");
-        stages.push_back({static_cast<Index>(row[0]), static_cast<Index>(row[1]), row[2] != 0, row[3], row[4], row[5],
-                          row[6], row[7] != 0});
+        stages.push_back(
+            {static_cast<Index>(row[0]), static_cast<Index>(row[1]), row[2] != 0, row[3], row[4], row[5], row[6]});
     }
     std::vector<Range> ranges = ranges_from(ends, figures.shape[0]);
     std::vector<Edge> arcs;
@@ -83,7 +82,7 @@ void bind_placement(nb::module_ module) {
              [](const Problem& problem, Indices service_times, Indices order, std::span<const double> shares) {
                  require_forest(problem, service_times, order, shares);
                  const ReleaseGilIfLong release(1e3 * problem.size());
-                 return Forest(problem, problem.ranges, service_times, order, shares).best();
+                 return Forest(problem, service_times, order, shares).best();
              })
         .def(
             "annealed",
@@ -97,22 +96,16 @@ void bind_placement(nb::module_ module) {
             require_forest(problem, service_times, order, shares);
             require(std::ssize(periods) == problem.size() && std::ranges::min(periods) >= 0,
                     "each stage needs periods");
-            std::vector<Range> ranges = problem.ranges;
-            for (Index j = 0; j < problem.size(); ++j) {  // A shorter time lets a stage without stock quote less.
-                ranges[2 * j].lowest = 0;
-                if (!problem.stages[j].is_fixed) ranges[2 * j + 1].lowest = 0;
-            }
-            return Forest(problem, std::move(ranges), service_times, order, shares).savings(periods);
+            return Forest(problem, service_times, order, shares).savings(periods);
         });
 
     nb::class_<Relaxation>(module, "MessagePassing")
-        .def(nb::init<const Problem&>(), nb::keep_alive<1, 2>())
+        .def(nb::init<std::shared_ptr<const Problem>>())
         .def("sweep", &Relaxation::sweep, WithoutGil())
         .def("extrapolate", &Relaxation::extrapolate, WithoutGil())
         .def("exclude", &Relaxation::exclude)
         .def("most_disputed", &Relaxation::most_disputed, WithoutGil())
-        .def(
-            "copy", [](const Relaxation& other) { return other; }, nb::keep_alive<0, 1>())
+        .def("copy", [](const Relaxation& other) { return other; })
         .def("rounded", &Relaxation::rounded)
         .def("choices", &Relaxation::choices, WithoutGil());
 }

@@ -6,10 +6,10 @@
 
 namespace stocktree::placement {
 
-Forest::Forest(const Problem& problem, std::vector<Range> ranges, std::span<const Index> service_times,
-               std::span<const Index> order, std::span<const double> shares)
+Forest::Forest(const Problem& problem, std::span<const Index> service_times, std::span<const Index> order,
+               std::span<const double> shares)
     : problem_(problem),
-      ranges_(std::move(ranges)),
+      ranges_(problem.ranges),
       edges_(ranges_.size()),
       parent_edge_(ranges_.size(), -1),
       below_(ranges_.size()),

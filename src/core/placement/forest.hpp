@@ -10,8 +10,8 @@ class Forest {
 public:
     // The forest takes the arcs in `order`, as far as they close no cycle. For each other arc, `shares` says where its
     // fixed time lies, from 0 at the supplier's outbound time to 1 at the customer's inbound time.
-    Forest(const Problem& problem, std::vector<Range> ranges, std::span<const Index> service_times,
-           std::span<const Index> order, std::span<const double> shares);
+    Forest(const Problem& problem, std::span<const Index> service_times, std::span<const Index> order,
+           std::span<const double> shares);
 
     // Returns the best outbound time of each stage.
     [[nodiscard]] std::vector<Index> best() const;

@@ -2,13 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numbers>
 
 namespace stocktree::placement {
 namespace {
-
-// Beyond this many standard deviations, a lead time is taken never to be early enough to need no stock.
-constexpr double tail_scores = 4;
 
 // Sets `out[y]` to the least of `in` from `y + shift` on.
 void least_from(const Costs& in, Index shift, Costs& out) {
@@ -55,23 +51,10 @@ void lower_by_concave(const Costs& in, Index shift, std::span<const double> cost
 
 }  // namespace
 
-Index Stage::concave_from() const {
-    return static_cast<Index>(std::ceil(tail_scores * lead_time_sd));
-}
-
-// The stock covers the demand over the positive part of a normal net time, by its mean and its variance.
 double Stage::safety_stock(Index net) const {
     if (net <= -margin) return 0;
-    double mean = net;
-    double spread = lead_time_sd * lead_time_sd;
-    if (net < concave_from()) {
-        const double k = net / lead_time_sd;
-        const double above = 0.5 * std::erfc(-k / std::numbers::sqrt2);
-        const double density = std::exp(-0.5 * k * k) * std::numbers::inv_sqrtpi / std::numbers::sqrt2;
-        mean = lead_time_sd * (density + k * above);
-        spread = spread * ((k * k + 1) * above + k * density) - mean * mean;
-    }
-    return std::sqrt(std::max(variance * mean + rate * rate * spread, 0.0));
+    if (net < 0) return std::max(delay_stock + mean_demand * net, 0.0);  // Each spare period absorbs one of delay.
+    return std::sqrt(variance * net + delay_stock * delay_stock);
 }
 
 Problem::Problem(std::vector<Stage> given, std::span<const Edge> arcs, std::vector<Range> allowed)
@@ -106,14 +89,13 @@ void Problem::send_through_stage(Index j, Index shift, const Costs& in, Costs& o
     const Stage& stage = stages[j];
     least_from(in, shift + stage.margin, out);
     if (!stage.holds_stock) return;
-    const Index first = std::min(stage.concave_from(), std::ssize(tables_[j]) - stage.margin);
-    for (Index net = 1 - stage.margin; net < first; ++net) {
+    for (Index net = 1 - stage.margin; net < 0; ++net) {
         const Index end = std::min(std::ssize(out), std::ssize(in) + net - shift);
         for (Index y = std::max<Index>(net - shift, 0); y < end; ++y) {
             out[y] = std::min(out[y], in[y + shift - net] + cost_at(j, net));
         }
     }
-    lower_by_concave(in, shift - first, std::span(tables_[j]).subspan(first + stage.margin), out);
+    lower_by_concave(in, shift, std::span(tables_[j]).subspan(stage.margin), out);
 }
 
 void Problem::send(Index edge, Index to, std::span<const Range> within, const Costs& in, Costs& out,

@@ -41,15 +41,13 @@ struct Stage {
     Index time = 0;
     Index margin = 0;  // The periods by which the net time must be negative to do without stock.
     bool holds_stock = true;
-    double variance = 0;  // The square of the safety stock for one period.
-    double rate = 0;      // The safety stock for a lead time's standard deviation of one period.
-    double lead_time_sd = 0;
+    double variance = 0;     // The square of the safety stock for one period of demand.
+    double delay_stock = 0;  // The safety stock for the uncertainty of the lead time alone.
+    double mean_demand = 0;
     double holding_cost = 0;
-    bool is_fixed = false;  // Whether the user has given its outbound time.
 
+    // Returns the safety stock, which is concave in the net time from 0 on.
     [[nodiscard]] double safety_stock(Index net) const;
-    // Returns the net time from which the lead time's uncertainty is not cut off at 0, so that the cost is concave.
-    [[nodiscard]] Index concave_from() const;
 };
 
 class Problem {

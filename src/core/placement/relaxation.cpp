@@ -15,22 +15,22 @@ double lower_to_zero(Costs& costs) {
 
 }  // namespace
 
-Relaxation::Relaxation(const Problem& problem) : problem_(problem) {
-    for (const Edge& edge : problem.edges) {
-        to_tail_.emplace_back(problem.ranges[edge.tail].size());
-        to_head_.emplace_back(problem.ranges[edge.head].size());
+Relaxation::Relaxation(std::shared_ptr<const Problem> problem) : problem_(std::move(problem)) {
+    for (const Edge& edge : problem_->edges) {
+        to_tail_.emplace_back(problem_->ranges[edge.tail].size());
+        to_head_.emplace_back(problem_->ranges[edge.head].size());
     }
-    for (const Range& range : problem.ranges) penalties_.emplace_back(range.size());
+    for (const Range& range : problem_->ranges) penalties_.emplace_back(range.size());
 }
 
 Index Relaxation::paths_at(Index variable) const {
-    return std::max(std::ssize(problem_.edges_in[variable]), std::ssize(problem_.edges_out[variable]));
+    return std::max(std::ssize(problem_->edges_in[variable]), std::ssize(problem_->edges_out[variable]));
 }
 
 Costs Relaxation::share_at(Index variable) const {
     Costs costs = penalties_[variable];
-    for (const Index edge : problem_.edges_in[variable]) add_to(costs, to_head_[edge]);
-    for (const Index edge : problem_.edges_out[variable]) add_to(costs, to_tail_[edge]);
+    for (const Index edge : problem_->edges_in[variable]) add_to(costs, to_head_[edge]);
+    for (const Index edge : problem_->edges_out[variable]) add_to(costs, to_tail_[edge]);
     const double share = 1.0 / paths_at(variable);
     for (double& cost : costs) cost *= share;
     return costs;
@@ -38,21 +38,21 @@ Costs Relaxation::share_at(Index variable) const {
 
 // Sends a variable's messages in one direction, and returns what that adds to the bound.
 double Relaxation::pass_on(Index variable, bool forwards) {
-    const std::vector<Index>& edges = (forwards ? problem_.edges_out : problem_.edges_in)[variable];
+    const std::vector<Index>& edges = (forwards ? problem_->edges_out : problem_->edges_in)[variable];
     const Costs share = share_at(variable);
     double bound = (paths_at(variable) - std::ssize(edges)) * std::ranges::min(share);  // These paths end here.
     Costs own;
     for (const Index edge : edges) {
         add_to(own = share, (forwards ? to_tail_ : to_head_)[edge], -1);
         Costs& message = (forwards ? to_head_ : to_tail_)[edge];
-        problem_.send(edge, problem_.edges[edge].other_than(variable), problem_.ranges, own, message);
+        problem_->send(edge, problem_->edges[edge].other_than(variable), problem_->ranges, own, message);
         bound += lower_to_zero(message);
     }
     return bound;
 }
 
 double Relaxation::sweep() {
-    const Index variables = std::ssize(problem_.ranges);
+    const Index variables = std::ssize(problem_->ranges);
     double bound = 0;
     for (Index variable = variables - 1; variable >= 0; --variable) pass_on(variable, false);
     for (Index variable = 0; variable < variables; ++variable) bound += pass_on(variable, true);
@@ -70,7 +70,7 @@ void Relaxation::extrapolate(double share) {
 }
 
 void Relaxation::exclude(Index variable, Index limit, bool above, double penalty) {
-    Index value = problem_.ranges.at(variable).lowest;
+    Index value = problem_->ranges.at(variable).lowest;
     for (double& cost : penalties_[variable]) cost += (value++ > limit) == above ? penalty : 0.0;
     earlier_.clear();
 }
@@ -85,43 +85,44 @@ std::pair<Index, Index> Relaxation::most_disputed(double tolerance) const {
             if ((share[i] - share[best]) * paths_at(variable) > tolerance) continue;
             const auto apart = [&](const Costs& message) { return std::abs(message[i] - message[best]); };
             double dispute = 0;
-            for (const Index edge : problem_.edges_in[variable]) dispute += apart(to_head_[edge]);
-            for (const Index edge : problem_.edges_out[variable]) dispute += apart(to_tail_[edge]);
+            for (const Index edge : problem_->edges_in[variable]) dispute += apart(to_head_[edge]);
+            for (const Index edge : problem_->edges_out[variable]) dispute += apart(to_tail_[edge]);
             if (dispute <= most) continue;
             most = dispute;
-            found = {variable, problem_.ranges[variable].lowest + (i + best - 1) / 2};
+            found = {variable, problem_->ranges[variable].lowest + (i + best - 1) / 2};
         }
     }
     return found;
 }
 
 std::vector<Index> Relaxation::rounded() const {
-    std::vector<Index> values(problem_.ranges.size());
+    std::vector<Index> values(problem_->ranges.size());
     for (Index variable = 0; variable < std::ssize(values); ++variable) {
         Costs costs = penalties_[variable];
-        for (const Index edge : problem_.edges_out[variable]) add_to(costs, to_tail_[edge]);
-        for (const Index edge : problem_.edges_in[variable]) {
-            problem_.add_given(edge, variable, values[problem_.edges[edge].tail], problem_.ranges, costs);
+        for (const Index edge : problem_->edges_out[variable]) add_to(costs, to_tail_[edge]);
+        for (const Index edge : problem_->edges_in[variable]) {
+            problem_->add_given(edge, variable, values[problem_->edges[edge].tail], problem_->ranges, costs);
         }
-        values[variable] = problem_.ranges[variable].lowest + (std::ranges::min_element(costs) - costs.begin());
+        values[variable] = problem_->ranges[variable].lowest + (std::ranges::min_element(costs) - costs.begin());
     }
     return outbound_times(values);
 }
 
-// A choice raises the bound by at least what it adds to the minima of the paths through its two variables. The first
-// edge into a variable continues along its first edge out. After a sweep, the part of a path before a variable costs
-// the same at all its values, so only the parts after it must be worked out.
+// The bound is a sum of the minima of paths. Forcing a stage's two times on every path through them raises those
+// minima, and a choice is ruled out if the total rise exceeds the slack. For this purpose, the path that enters a
+// variable by its first edge leaves by its first edge, and all other paths start or end there. The sweep has made the
+// cost before a variable equal at all its values, so only the cost after it is computed.
 Table<Index> Relaxation::choices(double slack, Index most) const {
-    const std::vector<Range>& ranges = problem_.ranges;
-    std::vector<Costs> ahead(problem_.edges.size());  // By edge, the least cost of its path after its tail.
+    const std::vector<Range>& ranges = problem_->ranges;
+    std::vector<Costs> ahead(problem_->edges.size());  // By edge, the least cost of its path after its tail.
     std::vector<Index> found;
     // Returns the least cost of the path that reaches a variable along an edge, from that edge's message on.
     const auto beyond = [&](Index edge) {
-        const Index head = problem_.edges[edge].head;
+        const Index head = problem_->edges[edge].head;
         Costs costs = share_at(head);
         add_to(costs, to_head_[edge], -1);
-        const std::vector<Index>& onward = problem_.edges_out[head];
-        if (edge == problem_.edges_in[head].front() && !onward.empty()) add_to(costs, ahead[onward.front()]);
+        const std::vector<Index>& onward = problem_->edges_out[head];
+        if (edge == problem_->edges_in[head].front() && !onward.empty()) add_to(costs, ahead[onward.front()]);
         return costs;
     };
     // Returns the rise in the minimum of a path from a variable on, if it continues along an edge or ends at -1.
@@ -131,13 +132,13 @@ Table<Index> Relaxation::choices(double slack, Index most) const {
         lower_to_zero(costs);
         return costs;
     };
-    for (Index j = problem_.size() - 1; j >= 0 && std::ssize(found) <= 3 * most; --j) {
-        const auto [inbound, outbound] = problem_.edges[j];
+    for (Index j = problem_->size() - 1; j >= 0 && std::ssize(found) <= 3 * most; --j) {
+        const auto [inbound, outbound] = problem_->edges[j];
         const auto look_ahead = [&](Index edge) {
-            problem_.send(edge, problem_.edges[edge].tail, ranges, beyond(edge), ahead[edge]);
+            problem_->send(edge, problem_->edges[edge].tail, ranges, beyond(edge), ahead[edge]);
             add_to(ahead[edge], to_tail_[edge], -1);
         };
-        std::ranges::for_each(problem_.edges_out[outbound], look_ahead);
+        std::ranges::for_each(problem_->edges_out[outbound], look_ahead);
         look_ahead(j);
 
         Costs at_inbound = share_at(inbound);
@@ -148,12 +149,15 @@ Table<Index> Relaxation::choices(double slack, Index most) const {
         add_to(at_inbound, to_tail_[j], -1);
         add_to(at_inbound, rise(inbound, -1), paths_at(inbound) - 1.0);
         for (Index i = 1; i < paths_at(outbound); ++i)
-            add_to(at_outbound, rise(outbound, problem_.edges_out[outbound][i]));
+            add_to(at_outbound, rise(outbound, problem_->edges_out[outbound][i]));
+        Costs cheapest;  // By inbound time. It spares the search through the outbound times if none can qualify.
+        problem_->send(j, inbound, ranges, at_outbound, cheapest);
         for (Index a = 0; a < ranges[inbound].size(); ++a) {
+            if (at_inbound[a] + cheapest[a] > limit) continue;
             for (Index b = 0; b < ranges[outbound].size() && std::ssize(found) <= 3 * most; ++b) {
                 const Index in = ranges[inbound].lowest + a;
                 const Index out = ranges[outbound].lowest + b;
-                if (at_inbound[a] + problem_.cost(j, in, out) + at_outbound[b] <= limit)
+                if (at_inbound[a] + problem_->cost(j, in, out) + at_outbound[b] <= limit)
                     found.insert(found.end(), {j, in, out});
             }
         }

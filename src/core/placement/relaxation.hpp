@@ -4,13 +4,15 @@
 // the paths' minima is a lower bound whatever the messages are, and no sweep lowers it.
 #pragma once
 
+#include <memory>
+
 #include "placement/problem.hpp"
 
 namespace stocktree::placement {
 
 class Relaxation {
 public:
-    explicit Relaxation(const Problem& problem);
+    explicit Relaxation(std::shared_ptr<const Problem> problem);
 
     // Updates all messages backwards and then forwards, and returns the lower bound.
     double sweep();
@@ -39,7 +41,7 @@ private:
     [[nodiscard]] Costs share_at(Index variable) const;
     double pass_on(Index variable, bool forwards);
 
-    const Problem& problem_;
+    std::shared_ptr<const Problem> problem_;
     std::vector<Costs> to_tail_, to_head_;  // By edge.
     std::vector<Costs> earlier_;            // `to_head_` at the last extrapolation. A sweep derives `to_tail_` from it.
     std::vector<Costs> penalties_;          // By variable.

@@ -32,7 +32,8 @@ def place_safety_stock(
         time_limit: The most seconds for the search. A tree is always solved to the end, which takes far less.
         gap: The search may stop once at most this share of the cost could be saved, such as 0.01 for 1%.
         method: "tree" is the dynamic program, which needs a network in which no two paths join the same two stages.
-            "milp" takes any network. "auto" chooses the first that fits.
+            "milp" takes any network. It solves the mixed-integer model by bounds and branching, with HiGHS for what
+            the bounds leave undecided. "auto" chooses the first that fits.
         progress: A callback that receives a task's name, the steps done and the total number of steps.
 
     Returns:
@@ -57,7 +58,7 @@ def place_safety_stock(
         method = "tree" if arrays.is_forest else "milp"
     if method == "tree" and not arrays.is_forest:
         raise InputError("the chain is not a tree, since two paths join some of its stages. Use the method 'milp'.")
-    _report_doubts(arrays)
+    _report_doubts(arrays, chain.holding_rate)
     best = Incumbent(arrays, deadline)
     if method == "tree":
         best.solve_forest()
@@ -67,8 +68,8 @@ def place_safety_stock(
     return Placement(chain, by_name, best.cost, best.cost if is_optimal else bound, is_optimal, method)
 
 
-def _report_doubts(arrays: ChainArrays) -> None:
-    """Issue notices about stages whose stock is free or needless, which usually means that some input is missing."""
+def _report_doubts(arrays: ChainArrays, holding_rate: float) -> None:
+    """Issue notices about input that is valid, but usually means that something is missing or mistyped."""
     names = list(arrays.index)
     if unused := [names[j] for j in np.flatnonzero(~arrays.serves_demand)]:
         notify(
@@ -79,3 +80,14 @@ def _report_doubts(arrays: ChainArrays) -> None:
         notify("stage-without-value", f"the stock at {listing(free)} has no value, so it is free. Give a cost_added.")
     if certain := [stage.name for stage in arrays.stages if stage.demand_mean and not stage.demand_sd]:
         notify("demand-without-sd", f"the demand at {listing(certain)} has no demand_sd, so it counts as certain.")
+    if no_mean := [stage.name for stage in arrays.stages if stage.demand_sd and not stage.demand_mean]:
+        notify("demand-without-mean", f"the demand at {listing(no_mean)} has no demand_mean, so its mean counts as 0.")
+    linked = set(arrays.arcs.ravel().tolist())
+    if linked and (alone := [name for j, name in enumerate(names) if arrays.serves_demand[j] and j not in linked]):
+        notify("stage-without-arcs", f"no arc leads to or from {listing(alone)}. Check that none is missing.")
+    if holding_rate > 1:
+        notify(
+            "holding-rate-high",
+            f"holding_rate is {holding_rate:g}, so holding stock costs {holding_rate:,.0%} of its value. "
+            f"For {holding_rate:g}%, give {holding_rate / 100:g}.",
+        )

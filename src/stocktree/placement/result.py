@@ -140,7 +140,7 @@ class Placement(Result):
 
         arrays = arrays_of(self.chain)
         shortened = np.minimum([stage.lead_time for stage in arrays.stages], check.whole("periods", periods, 1, 1e6))
-        safety = savings_by_stage(arrays, self._service_times(), shortened)
+        safety = savings_by_stage(self.chain, self._service_times(), shortened, self.optimal)
         pipeline = arrays.pipeline_cost * arrays.mean_demand * shortened
         savings = {"safety_stock_saving": safety, "pipeline_saving": pipeline, "saving": safety + pipeline}
         frame = pd.DataFrame({"name": list(arrays.index), "periods": shortened, **savings})

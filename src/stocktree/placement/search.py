@@ -138,7 +138,7 @@ class _Search:
         tolerance = _UNDECIDED * max(self._best.cost - branch.bound, PROVED * self._best.cost)
         while (split := messages.most_disputed(tolerance))[0] < 0 and tolerance < self._best.cost:
             tolerance *= 4
-        return split if split[0] >= 0 else (0, 0)  # Further sweeps alone will then raise the bound.
+        return split if split[0] >= 0 else (0, 0)  # Any split is valid, and its sweeps raise the bound.
 
     def _part(self, whole: _Branch, messages: core.MessagePassing, exclusion: tuple[int, int, bool]) -> _Branch:
         """Return a part of a branch, with its bound."""

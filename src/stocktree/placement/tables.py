@@ -35,6 +35,7 @@ def stages_in_tables(stages: Source, arcs: Source, options: ReadOptions) -> list
     stage_table.drop_totals(stage_table.fields["name"], lambda text, _: linked.knows(text))
     by_name = _stages_by_name(stage_table)
     _add_suppliers(arc_table, by_name)
+    _report_cost_header(stage_table)
     return list(by_name.values())
 
 
@@ -96,9 +97,31 @@ def _check_units(table: InputTable, rows: list[dict[str, Figure]]) -> None:
             f"{second.cell()} counts in {other}s, but {first.cell().removeprefix(f'{table.place}, ')} in {unit}s. "
             "Give all times and demands in one unit."
         )
+    for field in _IN_PERIODS:
+        given = [row[field] for row in rows if field in row and row[field].value]
+        plain, with_unit = ([x for x in given if bool(x.measure.time) == has_unit] for has_unit in (False, True))
+        if plain and with_unit:
+            raise InputError(
+                f"{with_unit[0].cell()} counts in {with_unit[0].measure.time}s, but "
+                f"{plain[0].cell().removeprefix(f'{table.place}, ')} has no unit. Give all times and demands in one "
+                "unit, and state it in every row or in none."
+            )
     for unit, figure in stated.items():
-        if any("lead_time" in row and not row["lead_time"].measure.time for row in rows):
-            table.notify("period-inferred", f"{figure.title!r} counts in {unit}s, so all lead times are taken to.")
+        if any("lead_time" in row and row["lead_time"].value and not row["lead_time"].measure.time for row in rows):
+            table.notify(
+                "period-inferred", f"{figure.title!r} counts in {unit}s, so the lead times are read as {unit}s."
+            )
+
+
+def _report_cost_header(table: InputTable) -> None:
+    """Issue a notice if the header of `cost_added` could also stand for a cost that includes the inputs."""
+    title = table.titles[c := table.fields["cost_added"]]
+    if not re.search("add|stage", title.casefold()):
+        message = (
+            f"{title!r} is read as the cost that each stage adds. If it includes the cost of the stage's inputs, "
+            "subtract that, or it counts twice. Otherwise name the column cost_added."
+        )
+        table.notify("cost-read-as-added", message, c=c)
 
 
 def _report_empty_cells(table: InputTable, rows: list[dict[str, Figure]], field: str, default: int) -> None:

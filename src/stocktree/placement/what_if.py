@@ -7,6 +7,8 @@ import numpy as np
 from stocktree._support import checks as check
 from stocktree._support.aliases import Array
 from stocktree._support.deadlines import deadline_after, share_of
+from stocktree.errors import listing
+from stocktree.notices import notify
 from stocktree.placement.arrays import ChainArrays
 from stocktree.placement.chain import SupplyChain, arrays_of
 from stocktree.placement.incumbent import Incumbent
@@ -15,6 +17,8 @@ from stocktree.placement.search import lower_bound_by_search
 _STEPS = 10
 _FORESTS = 12
 """The number of random spanning forests on which savings are sought, if the network is not a forest itself."""
+_ANNEALED_STAGES = 4000
+"""The stages with the largest savings each get an annealing of the whole chain, up to this many stages in all."""
 _CLOSE_ENOUGH = 1e-4
 
 
@@ -32,6 +36,9 @@ def costs_by_wait(
     deadline = deadline_after(None if time_limit is None else check.amount("time_limit", time_limit))
     listed = _usual_waits(chain) if waits is None else check.entries("waits", waits)
     extras, rows = sorted({check.whole("a wait", wait, 0, check.MAX_LEAD_TIME) for wait in listed}), []
+    if fixed := [stage.name for stage in chain if stage.has_demand and stage.service_time is not None]:
+        message = f"the customers of {listing(fixed)} get no longer wait, since the service_time there is fixed."
+        notify("wait-is-fixed", f"{message} To vary it, give max_service_time instead.")
     start = np.array([service_times[name] for name in arrays_of(chain).index])
     for done, wait in enumerate(extras):
         if not wait:
@@ -65,9 +72,24 @@ def _usual_waits(chain: SupplyChain) -> list[int]:
     return list(map(int, np.linspace(0, (unlimited - now).max(), _STEPS + 1).round()))
 
 
-def savings_by_stage(arrays: ChainArrays, service_times: Array, periods: Array) -> Array:
+def savings_by_stage(chain: SupplyChain, service_times: Array, periods: Array, is_optimal: bool) -> Array:
     """Return by stage the fall in the cost of safety stock if its lead time alone is shortened by its `periods`."""
-    best = Incumbent(arrays)
+    best = Incumbent(arrays := arrays_of(chain))
     forests = (best.random_forest(service_times) for _ in range(1 if arrays.is_forest else _FORESTS))
-    savings = [best.problem.savings(service_times, *forest, periods) for forest in forests]
-    return np.asarray(np.max(savings, axis=0).clip(min=0))
+    problem = arrays.problem(for_shorter_times=True)
+    savings = np.max([problem.savings(service_times, *forest, periods) for forest in forests], axis=0).clip(min=0)
+    # A new search could also improve a placement that is not optimal, which would be mistaken for a saving.
+    if is_optimal and not arrays.is_forest:
+        for j in np.argsort(-savings, kind="stable")[: _ANNEALED_STAGES // arrays.size]:
+            stage = arrays.stages[j]
+            shorter = chain.with_stage(stage.name, lead_time=stage.lead_time - int(periods[j]))
+            savings[j] = max(savings[j], best.cost_of(service_times) - _annealed_cost(shorter, service_times))
+    return np.asarray(savings)
+
+
+def _annealed_cost(chain: SupplyChain, start: Array) -> float:
+    """Return the cost after annealing from service times that were feasible under longer lead times."""
+    best = Incumbent(arrays := arrays_of(chain))
+    best.offer(np.minimum(start, arrays.ranges[:, 1, 1]))
+    best.anneal()
+    return best.cost

@@ -413,7 +413,7 @@ ARCS = TableSchema(
     "arcs",
     sheets=("arcs", "links", "edges", "bom", "billofmaterials"),
     headers={
-        "source": "source_stage from from_stage supplier component input upstream predecessor origin",
+        "source": "source_stage from from_stage supplier component child input upstream predecessor origin",
         "to": "destination_stage destination to_stage target customer assembly parent output downstream successor",
         "units_needed": "units quantity qty quantity_per qty_per units_per usage",
     },
