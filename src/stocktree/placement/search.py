@@ -25,7 +25,7 @@ _UNDECIDED = 0.004
 """The share of the gap within which the messages count as undecided between two values."""
 _PENALTY = 0.1
 """The least cost of a value that a branch excludes, as a share of the best placement's."""
-_KEPT_VALUES = 2 * 10**7
+_KEPT_VALUES = 4 * 10**7
 """Open branches keep their messages up to this total of `values_in`. The others start again from the root's."""
 _BRANCHES_BETWEEN_ANNEALINGS = 3
 
@@ -130,8 +130,9 @@ class _Search:
                 sides = [(variable, limit, above) for above in (False, True)]
                 for part in pool.map(partial(self._part, branch, messages), sides):
                     bisect.insort(branches, part, key=lambda each: each.bound)
-                for later in branches[kept : kept + 2]:
-                    later.messages = None
+                for place, later in enumerate(branches):
+                    if place >= kept or self._is_enough(later.bound):
+                        later.messages = None
 
     def _split_of(self, branch: _Branch, messages: core.MessagePassing) -> tuple[int, int]:
         """Return the variable and the limit at which to split a branch."""
