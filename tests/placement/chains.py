@@ -12,6 +12,17 @@ def customers(rng, longest_wait):
     return {"demand_mean": mean, **spread, "max_service_time": rng.choice([0, 0, rng.randint(0, longest_wait)])}
 
 
+def chain_of(rng, suppliers, selling, longest):
+    """Return the chain of these suppliers, with random lead times and costs, and demand at the `selling` stages."""
+    stages = []
+    for j, inputs in enumerate(suppliers):
+        lead_time, cost = rng.randint(1, longest), round(rng.uniform(1, 50), 2)
+        stages.append(
+            st.Stage(f"S{j}", lead_time, cost, inputs, **customers(rng, longest // 2) if j in selling else {})
+        )
+    return st.SupplyChain(stages, 0.25)
+
+
 def layered(seed, stages, arcs, layers, longest):
     """Return a chain in layers, in which each stage draws on earlier layers, mostly on the one just before it.
 
@@ -28,17 +39,7 @@ def layered(seed, stages, arcs, layers, longest):
     suppliers = [{} for _ in range(stages)]
     for i, j in sorted(pairs):
         suppliers[j][f"S{i}"] = rng.choice([1, 1, 1, 2])
-    listed = [
-        st.Stage(
-            f"S{j}",
-            rng.randint(1, longest),
-            round(rng.uniform(1, 50), 2),
-            suppliers[j],
-            **customers(rng, longest // 2) if j >= rows[-1][0] else {},
-        )
-        for j in range(stages)
-    ]
-    return st.SupplyChain(listed, 0.25)
+    return chain_of(rng, suppliers, rows[-1], longest)
 
 
 def tree(seed, stages, longest):
@@ -48,17 +49,7 @@ def tree(seed, stages, longest):
         supplier, customer = rng.sample([new, rng.randrange(new)], 2)
         suppliers[customer][f"S{supplier}"] = 1
     used = {name for each in suppliers for name in each}
-    listed = [
-        st.Stage(
-            f"S{j}",
-            rng.randint(1, longest),
-            round(rng.uniform(1, 50), 2),
-            suppliers[j],
-            **{} if f"S{j}" in used else customers(rng, longest // 2),
-        )
-        for j in range(stages)
-    ]
-    return st.SupplyChain(listed, 0.25)
+    return chain_of(rng, suppliers, [j for j in range(stages) if f"S{j}" not in used], longest)
 
 
 def with_rules(chain, seed):
