@@ -19,7 +19,7 @@ from stocktree.notices import notify, quietly
 from stocktree.policy.plan.plan import Plan
 from stocktree.workflows.stages.decide import Decided, decide_tree
 from stocktree.workflows.stages.plan import TodaysPlan
-from stocktree.workflows.stages.rerun import ask_about_full_lanes, net_of_todays_orders
+from stocktree.workflows.stages.rerun import Loader, ask_about_full_lanes, net_of_todays_orders
 from stocktree.workflows.stages.spending import money_spent
 
 
@@ -94,7 +94,11 @@ class LaneStage:
             options |= {"spent": spent, "fixed": fixed, "life_left": _lives(some)}
             return load_together(joint, tables, alone, looks_ahead=True, **options)
 
-        trees = net_of_todays_orders(trees, todays, lambda some: load(some, before_today, appraises=False).decisions)
+        def loader(spent: float) -> Loader:
+            return lambda some: load(some, spent, appraises=False).decisions
+
+        with_rest = loader(self.spent) if self.spent > before_today else None
+        trees = net_of_todays_orders(trees, todays, loader(before_today), with_rest)
         loading = load(trees, self.spent, by_pyomo=bool(time_limit), time_limit=time_limit, appraises=appraises)
         if any(todays):  # The rest of the day's order need not meet a minimum by itself.
             loading = loading._replace(broken=[term for term in loading.broken if not term.startswith("the min_")])

@@ -5,7 +5,7 @@ budget would be granted afresh. So the day is decided as it stood before today's
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from stocktree.model.sharing import Sharing
 from stocktree.notices import notify, quietly
 from stocktree.workflows.stages.decide import Decided, decide_tree
 
+Loader: TypeAlias = Callable[[Sequence[Decided]], list[Decision]]
+
 
 def _as_decided(trees: Sequence[Decided]) -> list[Decision]:
     """Return the decisions of trees that share no lane."""
@@ -28,11 +30,13 @@ def _as_decided(trees: Sequence[Decided]) -> list[Decision]:
 def net_of_todays_orders(
     trees: Sequence[Decided],
     ordered: Sequence[OrderedToday],
-    loaded: Callable[[Sequence[Decided]], list[Decision]] = _as_decided,
+    loaded: Loader = _as_decided,
+    loaded_with_rest: Loader | None = None,
 ) -> list[Decided]:
     """Return the trees, decided again where they would get more than is left of the whole day's shipments.
 
     `ordered` holds for each tree what has been ordered today, by node. `loaded` fits the trees' decisions to any lanes.
+    `loaded_with_rest` does so within what today's orders have left of a budget, which can make a different load best.
     """
     if not any(ordered):
         return list(trees)
@@ -42,14 +46,14 @@ def net_of_todays_orders(
         _report(cut)
     with quietly():
         given, trees = trees, list(map(_with_rest_of_fixed, trees, ordered))
-        proposed = loaded(trees)
-        if not any(any(decision.shipments.values()) for decision in proposed):
+        proposals = [load(trees) for load in (loaded, loaded_with_rest) if load]
+        if not any(any(decision.shipments.values()) for proposal in proposals for decision in proposal):
             return list(trees)
         whole_day = loaded(list(map(_before_orders, given, ordered)))
         left = list(map(_left_to_order, whole_day, ordered, trees))
         too_much = [
-            {name for name, most in rest.items() if decision.shipments[name] > most + 1e-9}
-            for decision, rest in zip(proposed, left, strict=True)
+            {name for name, most in rest.items() for decision in decisions if decision.shipments[name] > most + 1e-9}
+            for rest, *decisions in zip(left, *proposals, strict=True)
         ]
         if not any(too_much):
             return list(trees)
